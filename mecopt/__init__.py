@@ -1,0 +1,1 @@
+"""mecopt: proven optimality gaps for mobile edge computing problems."""

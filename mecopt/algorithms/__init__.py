@@ -1,0 +1,1 @@
+"""All that runs: the papers' methods, the exact methods, and the steps that they share."""

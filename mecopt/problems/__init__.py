@@ -1,0 +1,1 @@
+"""Each problem's data, evaluator, generator and closed forms. No solver and no modelling language."""

@@ -1,0 +1,1 @@
+"""Runs any method of any problem, and holds it to the promise that every number is checked."""
