@@ -28,7 +28,7 @@ def peaks(function: Callable[[Floats], Floats], knots: Floats) -> tuple[Floats, 
     rows = np.arange(len(left))
     attained = np.full(len(left), -np.inf)
     for _ in range(_ZOOMS):
-        x = left[:, None] * (1 - _SAMPLES) + right[:, None] * _SAMPLES
+        x = np.minimum(left[:, None] + (right - left)[:, None] * _SAMPLES, right[:, None])
         values = function(x)
         attained = np.maximum(attained, values.max(axis=1))
         middle = values.argmax(axis=1).clip(1, len(_SAMPLES) - 2)

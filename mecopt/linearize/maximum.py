@@ -26,7 +26,7 @@ _AT_MOST = r"The maximum is at most its largest term: $y \le t_k + M_k (1 - w_k)
 def add_max(model: Any, name: str, *sets: Iterable[Any], y: Any, terms: Any, doc: str | None = None) -> Any:
     """Add y ≥ max(terms), one row per term. Where the model pushes y down, that makes y the maximum.
 
-    `terms` is a list, a dict, an indexed component or a slice of one, such as `m.load[j, :]`; over index sets, a
+    `terms` is a list, a dict, an indexed component or a slice of one, such as `m.time[j, :]`; over index sets, a
     function of the index that gives one. Returns the constraint `name`.
     """
     check_free(model, name)

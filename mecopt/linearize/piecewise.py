@@ -92,7 +92,11 @@ def chords(curve: Curve, points: ArrayLike, *, error: float | None = None, steps
 
     `error` and `steps` are as in `tangents`.
     """
-    return _chords(curve, placed(points, lambda breakpoints: _chords(curve, breakpoints)._dips(), error, steps))
+    lines = _chords(curve, placed(points, lambda breakpoints: _chords(curve, breakpoints)._dips(), error, steps))
+    # Rounding can tilt a very short chord the wrong way, and its row would then cut off far more than its own step.
+    while (tilted := curve.sign * np.diff(lines.slopes) < 0).any():
+        lines = _chords(curve, np.delete(lines.points, 1 + np.flatnonzero(tilted)))
+    return lines
 
 
 def fit(curve: Curve, points: ArrayLike, *, samples: int = 33) -> Piecewise:

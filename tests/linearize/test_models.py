@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
@@ -192,10 +193,10 @@ def test_every_component_is_documented_and_indexed_like_its_sets(pairs):
 
 def test_terms_may_be_a_slice():
     m = pyo.ConcreteModel()
-    m.y, m.load = pyo.Var(range(2)), pyo.Var(range(2), ["p", "q"])
-    rows = lin.add_max(m, "each", range(2), y=m.y, terms=lambda j: m.load[j, :])
-    assert str(rows[1, "q"].expr) == "load[1,q]  <=  y[1]"
-    assert list(lin.add_max(m, "first", y=m.y[0], terms=m.load[0, :])) == ["p", "q"]
+    m.y, m.time = pyo.Var(range(2)), pyo.Var(range(2), ["p", "q"])
+    rows = lin.add_max(m, "each", range(2), y=m.y, terms=lambda j: m.time[j, :])
+    assert str(rows[1, "q"].expr) == "time[1,q]  <=  y[1]"
+    assert list(lin.add_max(m, "first", y=m.y[0], terms=m.time[0, :])) == ["p", "q"]
 
 
 def test_an_argument_may_be_a_component_an_array_a_list_a_dict_or_a_function():
@@ -233,3 +234,10 @@ def test_bad_input_is_refused_and_leaves_the_model_as_it_was(call, message):
     with pytest.raises(InputError, match=message):
         call(m)
     assert list(m.component_map()) == before
+
+
+def test_the_examples_in_the_manual_run():
+    page = (Path(__file__).parents[2] / "docs" / "linearize.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"```python\n(.*?)```", page, flags=re.DOTALL)
+    assert len(blocks) == 3
+    exec("\n".join(blocks), {})

@@ -92,6 +92,11 @@ def test_a_fit_errs_on_both_sides_and_less_than_chords():
     assert [fitted.slopes[0], fitted.intercepts[0]] == pytest.approx(np.polyfit(x, np.log(x), 1))
 
 
+def test_rounding_in_a_short_chord_does_not_spread():
+    lines = lin.chords(lin.exp(1e-9), [0.9999998627552429, 1, 10])
+    assert (lines.slopes * 10 + lines.intercepts).max() == pytest.approx(math.exp(1e-8), rel=1e-14)
+
+
 def test_a_function_of_single_numbers_will_do():
     assert lin.chords(lin.concave(math.log), [1, 2, 4]).error == pytest.approx(lin.chords(lin.log(), [1, 2, 4]).error)
 
