@@ -1,5 +1,6 @@
 """Piecewise linear stand-ins for a convex or concave curve: tangents, chords and a least-squares fit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -92,19 +93,27 @@ def chords(curve: Curve, points: ArrayLike, *, error: float | None = None, steps
 
     `error` and `steps` are as in `tangents`.
     """
-    lines = _chords(curve, placed(points, lambda breakpoints: _chords(curve, breakpoints)._dips(), error, steps))
-    # Rounding can tilt a very short chord the wrong way, and its row would then cut off far more than its own step.
-    while (tilted := curve.sign * np.diff(lines.slopes) < 0).any():
-        lines = _chords(curve, np.delete(lines.points, 1 + np.flatnonzero(tilted)))
-    return lines
+    points = placed(points, lambda breakpoints: _chords(curve, breakpoints)._dips(), error, steps)
+    return _untilted(lambda breakpoints: _chords(curve, breakpoints), points)
 
 
 def fit(curve: Curve, points: ArrayLike, *, samples: int = 33) -> Piecewise:
     """For each step, the least-squares line through evenly spaced samples. It errs on both sides."""
     if samples < 3:
         raise InputError(f"A fit needs at least 3 samples in each step, not {samples}.")
-    secants = _chords(curve, ordered(points))
-    points = secants.points
+    return _untilted(lambda breakpoints: _fit(curve, breakpoints, samples), ordered(points))
+
+
+def _untilted(make: Callable[[Floats], Piecewise], points: Floats) -> Piecewise:
+    """Merge a step whose line rounding has tilted the wrong way: its row would cut off far more than that step."""
+    lines = make(points)
+    while (tilted := lines.curve.sign * np.diff(lines.slopes) < 0).any():
+        lines = make(np.delete(lines.points, 1 + np.flatnonzero(tilted)))
+    return lines
+
+
+def _fit(curve: Curve, points: Floats, samples: int) -> Piecewise:
+    secants = _chords(curve, points)  # This also checks the curve's shape.
     if len(points) == 1:
         return secants
     share = np.linspace(0.0, 1.0, samples)

@@ -1,6 +1,7 @@
 """Tangents, chords and fits keep to the side and the error that they state."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -9,6 +10,15 @@ from hypothesis import strategies as st
 
 from mecopt import linearize as lin
 from mecopt.core.errors import InputError
+
+
+@dataclass
+class Kink:
+    at: float
+
+    def __call__(self, x):
+        return np.abs(x - self.at)
+
 
 examples = settings(max_examples=60, deadline=None, derandomize=True)
 magnitudes = st.floats(-3, 3).map(lambda exponent: 10.0**exponent)
@@ -21,7 +31,7 @@ curves = st.one_of(
     st.builds(lin.sqrt, scale=scales),
     st.builds(lin.exp, st.floats(-0.02, 0.02), scale=scales),
     st.builds(lin.power, st.floats(-2, 3), scale=scales),
-    magnitudes.map(lambda kink: lin.convex(lambda x: np.abs(x - kink), lambda x: np.sign(x - kink))),
+    magnitudes.map(lambda kink: lin.convex(Kink(kink), lambda x: np.sign(x - kink))),
 )
 point_lists = st.lists(magnitudes, min_size=1, max_size=8)
 
@@ -29,6 +39,8 @@ point_lists = st.lists(magnitudes, min_size=1, max_size=8)
 def misses(lines):
     """How far the lines lie above the curve on a dense grid, and the rounding to allow for."""
     x = np.linspace(lines.knots[:-1], lines.knots[1:], 401).ravel()
+    if isinstance(lines.curve.function, Kink):
+        x = np.append(x, np.clip(lines.curve.function.at, lines.lower, lines.upper))
     each = lines.slopes * x[:, None] + lines.intercepts
     envelope = each.max(axis=1) if lines.curve.is_convex else each.min(axis=1)
     noise = 1e-9 * np.abs(lines.curve(x)).max() + 1e-12
