@@ -184,7 +184,9 @@ class Builder:
     def build(self) -> None:
         environment = self.environment
         say(f"building the environment in {environment.folder}; this takes a minute or two, once")
+        # Neither git nor ruff is to look inside, even under another name or in a checkout that came without .git.
         (environment.folder / ".gitignore").write_text("*\n", encoding="utf-8")
+        (environment.folder / "ruff.toml").write_text('exclude = ["*"]\n', encoding="utf-8")
         remove(environment.prefix, environment.scratch)
         try:
             self.install_python_with_ipopt()
