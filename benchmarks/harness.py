@@ -1,0 +1,139 @@
+"""Times methods side by side, each in a fresh process on one core, and prints a Markdown table.
+
+Peak memory comes from the `resource` module, so this runs on Linux and macOS only.
+"""
+
+import argparse
+import resource
+import statistics
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field, replace
+from multiprocessing import get_context
+from typing import Any
+
+import mecopt
+from mecopt.core.units import with_unit
+from mecopt.running.comparison import run_or_skip, tabulate
+from mecopt.running.isolated import run_isolated
+from mecopt.running.requests import make_request
+from mecopt.running.worker import Worker
+
+SEEDS = (101, 102, 103)
+"""The seeds that are reported. Tune on others."""
+QUICK_SECONDS = 2.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family:
+    """Instances of one kind, and the methods to run on them. Ratios are to the first method."""
+
+    name: str
+    problem: str
+    settings: Mapping[str, Any]
+    """Keywords of `mecopt.generate`."""
+    gap: float
+    time_limit: float
+    methods: Sequence[str] = ("exact",)
+    quick: bool = False
+    """Small enough for the quick mode, which checks that the benchmark runs."""
+    ladder: Sequence[tuple[str, Mapping[str, Any]]] = field(default=(), repr=False)
+    """Growing sizes, each a label and the settings that it changes, for finding each method's reach."""
+
+
+@dataclass(frozen=True)
+class Measurement:
+    result: mecopt.Result
+    megabytes: float
+
+
+def measure(family: Family, method: str, seed: int) -> Measurement:
+    """One run. Call it in a process of its own: the peak memory is that of all the caller's children."""
+    instance = mecopt.generate(family.problem, seed=seed, **family.settings)
+    request = make_request(method, gap=family.gap, time_limit=family.time_limit)
+    with Worker() as worker:
+        result = run_or_skip(instance, request, lambda *task: run_isolated(worker, *task))
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return Measurement(replace(result, solution=None), peak)
+
+
+def fresh_processes(jobs: int) -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(jobs, get_context("spawn"), max_tasks_per_child=1)
+
+
+def compare(families: Sequence[Family], seeds: Sequence[int], jobs: int) -> Iterator[str]:
+    """The lines of the table. Where seeds differ, a cell holds their range."""
+    yield "| Family | Asked | Method | Proven gap | Above the best | Time | Time ratio | Peak memory |"
+    yield "|---|---|---|---|---|---|---|---|"
+    with fresh_processes(jobs) as pool:
+        runs = [[[pool.submit(measure, f, m, seed) for seed in seeds] for m in f.methods] for f in families]
+        for family, futures in zip(families, runs, strict=True):
+            yield from _lines(family, seeds, [[future.result() for future in row] for row in futures])
+
+
+def arguments(description: str | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="small families, one seed and short limits")
+    parser.add_argument("--only", default="", help="the families whose name holds this text")
+    parser.add_argument("--methods", nargs="+", help="only these methods")
+    parser.add_argument("--seeds", type=int, nargs="+", default=SEEDS)
+    parser.add_argument("--jobs", type=int, default=1, help="runs at a time; each takes one core")
+    return parser.parse_args()
+
+
+def run(families: Iterable[Family], asked: argparse.Namespace) -> None:
+    """Print the table for the families and methods that the command line selects."""
+    chosen = [
+        replace(
+            family,
+            methods=[method for method in family.methods if method in (asked.methods or family.methods)],
+            time_limit=min(family.time_limit, QUICK_SECONDS) if asked.quick else family.time_limit,
+        )
+        for family in families
+        if asked.only in family.name and (family.quick or not asked.quick)
+    ]
+    for line in compare([f for f in chosen if f.methods], asked.seeds[:1] if asked.quick else asked.seeds, asked.jobs):
+        print(line, flush=True)
+
+
+def _lines(family: Family, seeds: Sequence[int], measured: list[list[Measurement]]) -> Iterator[str]:
+    # Tabulating also stops the benchmark if one method's solution refutes another's bound.
+    tables = [
+        tabulate(mecopt.generate(family.problem, seed=seed, **family.settings), [row[i].result for row in measured])
+        for i, seed in enumerate(seeds)
+    ]
+    for position, (method, runs) in enumerate(zip(family.methods, measured, strict=True)):
+        rows = [table.rows[position] for table in tables]
+        if failed := [row for row in rows if row.status == "error" and row.stopped == "error"]:
+            print(f"{family.name}, {method}: {' '.join(failed[0].notes)}", file=sys.stderr)
+        seconds = [min(row.seconds, family.time_limit) if row.stopped == "time_limit" else row.seconds for row in rows]
+        ratio = statistics.median(s / max(b.result.seconds, 1e-9) for s, b in zip(seconds, measured[0], strict=True))
+        cut = "≥" if any(row.stopped == "time_limit" for row in rows) and position else ""
+        cells = [
+            family.name if position == 0 else "",
+            f"{_share(family.gap)} in {family.time_limit:g} s" if position == 0 else "",
+            f"`{method}`",
+            _span([row.gap for row in rows], _share),
+            _span([row.excess[0] if row.excess else None for row in rows], _share),
+            _span([row.seconds for row in rows], lambda value: with_unit(float(f"{value:.2g}"), "s")),
+            f"{cut}{float(f'{ratio:.2g}'):,g}",
+            f"{max(run.megabytes for run in runs):,.0f} MB",
+        ]
+        if all(row.status == "skipped" for row in rows):
+            cells[3:] = ["refused", "", "", "", ""]
+        yield f"| {' | '.join(cells)} |"
+
+
+def _span(values: Sequence[float | None], show: Any) -> str:
+    known = sorted(value for value in values if value is not None)
+    if not known:
+        return "none"
+    text = " to ".join(dict.fromkeys([show(known[0]), show(known[-1])]))
+    return text if len(known) == len(values) else f"{text} (none for {len(values) - len(known)})"
+
+
+def _share(value: float) -> str:
+    if abs(value) < 1e-12:
+        return "0"
+    return f"{float(f'{100 * value:.2g}'):g}%" if abs(value) >= 1e-4 else f"{value:.0e}".replace("e-0", "e-")

@@ -1,0 +1,103 @@
+"""Solving, checking, comparing and formulating. All of it runs in the caller's process."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mecopt import catalog
+from mecopt.api.instances import load
+from mecopt.core.audit import Check
+from mecopt.core.errors import InputError
+from mecopt.core.formulation import Formulation
+from mecopt.core.results import Result
+from mecopt.core.run import Run
+from mecopt.core.schema import Instance
+from mecopt.files.reading import Source, read_solution
+from mecopt.running import comparison, formulating
+from mecopt.running.heuristics import Given
+from mecopt.running.in_process import run_method
+from mecopt.running.requests import GAP, TIME_LIMIT, MethodSpec, make_request
+
+if TYPE_CHECKING:
+    from mecopt.reports.gap_table import GapTable
+
+
+def solve(
+    instance: Instance | Source | Formulation,
+    method: MethodSpec | None = None,
+    *,
+    solver: str | None = None,
+    time_limit: float | None = TIME_LIMIT,
+    gap: float = GAP,
+    seed: int = 0,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Run one method (by default `exact`) on an instance, or solve a formulation, perhaps an edited one.
+
+    At the time limit, or on Ctrl-C, the result holds the best solution and bound so far, and `stopped` says so.
+    """
+    limits: dict[str, Any] = {"solver": solver, "time_limit": time_limit, "gap": gap, "seed": seed}
+    if not isinstance(instance, Formulation):
+        return run_method(load(instance), make_request(method or comparison.REFERENCE, options=options, **limits))
+    if method is not None or options:
+        raise InputError("a formulation already has its method and options; give them to mecopt.formulate.")
+    return formulating.solve_handed_out(instance, **limits)
+
+
+def check(instance: Instance | Source, solution: Any, *, index_base: int | None = None) -> Check:
+    """Judge a solution: a file, a result, a dict or an array. Discrete decisions alone get optimal resources."""
+    loaded = load(instance)
+    run = Run(catalog.problem_of(loaded), loaded)
+    verdict = run.check(read_solution(loaded, solution, index_base=index_base))
+    completed = verdict if verdict.completed else run.check_completed(verdict.solution)
+    return replace(verdict, completed_objective=completed.objective if completed and completed.feasible else None)
+
+
+def gap(
+    instance: Instance | Source,
+    methods: MethodSpec | Iterable[MethodSpec] | None = None,
+    *,
+    solutions: Mapping[str, Any] | Iterable[Any] = (),
+    all: bool = False,
+    time_limit: float | None = TIME_LIMIT,
+    gap: float = GAP,
+    seed: int = 0,
+) -> "GapTable":
+    """How far each method (by default each heuristic) and each solution is from the optimum that `exact` proves.
+
+    `solutions` is a list of whatever `check` takes, or a dict of them by label. `all` adds every other method.
+    """
+    from mecopt.reports.gap_table import GapTable
+
+    loaded = load(instance)
+    if isinstance(methods, str | Given) or callable(methods):
+        methods = [methods]
+    limits = {"time_limit": time_limit, "gap": gap, "seed": seed}
+    requests = comparison.plan(catalog.problem_of(loaded), methods, given(loaded, solutions), everything=all, **limits)
+    return GapTable.of(comparison.compare(loaded, requests))
+
+
+def formulate(
+    instance: Instance | Source, method: str, *, options: Mapping[str, Any] | None = None, headroom: float = 10.0
+) -> Formulation:
+    """The model of a formulation, to read, export, or edit and pass to `solve`.
+
+    A model whose limits derive from a known solution keeps every solution up to `headroom` times worse than that one.
+    """
+    return formulating.hand_out(load(instance), make_request(method, options=options), headroom)
+
+
+def given(
+    instance: Instance, solutions: Mapping[str, Any] | Iterable[Any], index_base: int | None = None
+) -> list[Given]:
+    """Solutions made elsewhere, read and labelled for a gap table."""
+    if isinstance(solutions, str | PathLike):
+        solutions = [solutions]
+    labelled = solutions.items() if isinstance(solutions, Mapping) else [(_label(each), each) for each in solutions]
+    return [Given(label, read_solution(instance, each, index_base=index_base)) for label, each in labelled]
+
+
+def _label(solution: Any) -> str:
+    return Path(solution).name if isinstance(solution, str | PathLike) else getattr(solution, "method", "solution")

@@ -1,0 +1,125 @@
+"""How an evaluator states its constraints, and the verdict that comes of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mecopt.core.arrays import Floats
+from mecopt.core.errors import Error
+from mecopt.core.units import with_unit
+
+TOLERANCE = 1e-6
+"""The allowance: the relative amount by which a solution may overrun a limit and still count as feasible."""
+ROUNDING = 1e-11
+"""An overrun this small is rounding. Only solutions within it can set the best value or refute a bound."""
+
+
+@dataclass(frozen=True)
+class Violation:
+    """One broken constraint. `index` names the entity, or the pair; it is None for a constraint on the whole."""
+
+    constraint: str
+    index: int | tuple[int, ...] | None
+    amount: float | None
+    unit: str
+    message: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """The evaluator's verdict on one solution."""
+
+    feasible: bool
+    objective: float | None
+    violations: tuple[Violation, ...] = ()
+    completed: bool = False
+    """Only some decisions were given, and the rest were set to their optimal values."""
+    solution: Any = None
+    completed_objective: float | None = None
+    """What the same discrete decisions reach with optimal resources, where that was asked."""
+    overrun: float = field(default=0.0, metadata={"saved": False})
+    """The largest relative amount by which a limit is passed."""
+
+    @property
+    def strict(self) -> bool:
+        """Feasible without the allowance."""
+        return self.feasible and self.overrun <= ROUNDING
+
+
+class CannotComplete(Error):
+    """No resources make these decisions feasible. Raised by a problem's completion, with what is broken."""
+
+    exit_status = 1
+
+    def __init__(self, violations: Sequence[Violation]) -> None:
+        super().__init__(tuple(violations))
+        self.violations = tuple(violations)
+
+    def __str__(self) -> str:
+        return " ".join(violation.message for violation in self.violations)
+
+
+class Audit:
+    """Collects the constraints of one solution, an array of them at a time.
+
+    Each `what` or `message` may hold a ``{}`` for each index: ``"The CPU given out by access point {}"``.
+    """
+
+    def __init__(self) -> None:
+        self.violations: list[Violation] = []
+        self.overrun = 0.0
+
+    def at_most(self, constraint: str, value: ArrayLike, limit: ArrayLike, unit: str, what: str) -> None:
+        self._compare(constraint, value, limit, unit, what, 1, "above its limit of")
+
+    def at_least(self, constraint: str, value: ArrayLike, limit: ArrayLike, unit: str, what: str) -> None:
+        self._compare(constraint, value, limit, unit, what, -1, "below the required")
+
+    def equal(self, constraint: str, value: ArrayLike, target: ArrayLike, unit: str, what: str) -> None:
+        self._compare(constraint, value, target, unit, what, 1, "above the required")
+        self._compare(constraint, value, target, unit, what, -1, "below the required")
+
+    def forbid(
+        self, constraint: str, broken: ArrayLike, message: str, amount: ArrayLike | None = None, unit: str = ""
+    ) -> None:
+        """A constraint with no allowance, broken wherever `broken` is true."""
+        broken = np.asarray(broken)
+        if not broken.any():
+            return
+        for where in _positions(broken):
+            size = None if amount is None else float(np.broadcast_to(amount, broken.shape)[where])
+            self.violations.append(Violation(constraint, _index(where), size, unit, message.format(*where)))
+
+    def raise_if_broken(self) -> None:
+        """For a completion: give up on decisions that break a constraint whatever the resources."""
+        if self.violations:
+            raise CannotComplete(self.violations)
+
+    def _compare(
+        self, constraint: str, value: ArrayLike, limit: ArrayLike, unit: str, what: str, sign: int, side: str
+    ) -> None:
+        values: Floats = np.asarray(value, dtype=float)
+        limits: Floats = np.asarray(limit, dtype=float)
+        excess = sign * (values - limits)
+        if (excess <= 0).all():
+            return
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # Written so that NaN counts as broken.
+            relative = np.where(excess <= 0, 0.0, np.where(excess > 0, excess / np.abs(limits), np.inf))
+        self.overrun = max(self.overrun, float(relative.max()))
+        values, limits = np.broadcast_arrays(values, limits)
+        for where in _positions(~(relative <= TOLERANCE)):
+            found, allowed = with_unit(values[where], unit, 7), with_unit(limits[where], unit, 7)
+            message = f"{what.format(*where)} is {found}, {side} {allowed}."
+            self.violations.append(Violation(constraint, _index(where), float(excess[where]), unit, message))
+
+
+def _positions(mask: Any) -> list[tuple[int, ...]]:
+    return [tuple(where) for where in np.argwhere(mask).tolist()]
+
+
+def _index(where: tuple[int, ...]) -> int | tuple[int, ...] | None:
+    return where[0] if len(where) == 1 else where or None

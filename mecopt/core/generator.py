@@ -1,0 +1,55 @@
+"""What a problem's generator is given, so that its draws are reproducible and comparable."""
+
+import zlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mecopt.core.arrays import Floats
+from mecopt.core.options import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """The randomness of one draw, and any real positions (in metres, a row each) that replace random ones.
+
+    Each quantity has a stream of its own. One draw therefore keeps its random numbers when a setting changes,
+    and keeps its first entities when more are added.
+    """
+
+    seed: int
+    sites: Floats | None = None
+    users: Floats | None = None
+
+    def stream(self, name: str) -> np.random.Generator:
+        return np.random.default_rng([self.seed, zlib.crc32(name.encode())])
+
+    def spread(self, name: str, value: float | Floats, count: int, spread: float) -> Floats:
+        """`value` for each of `count` entities, times its own draw from 1 ± `spread`."""
+        return value * (1 + spread * self.stream(name).uniform(-1, 1, count))
+
+    def points(self, name: str, count: int, side: float) -> Floats:
+        """Uniform positions in a square."""
+        return side * self.stream(name).uniform(size=(count, 2))
+
+    def fading(self, name: str, rows: int, columns: int) -> Floats:
+        """Rayleigh fading: unit-mean exponential power gains. Adding rows or columns keeps the earlier ones."""
+        return np.column_stack([self.stream(f"{name} {column}").exponential(size=rows) for column in range(columns)])
+
+
+def distances(points: Floats, sites: Floats, least: float) -> Floats:
+    """From each point (rows) to each site (columns), and no less than `least`."""
+    apart = np.hypot(points[:, None, 0] - sites[:, 0], points[:, None, 1] - sites[:, 1])
+    return np.asarray(np.maximum(apart, least))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Generator:
+    """Random instances. `draw(settings, scene)` returns the fields as plain data, with tables as columns."""
+
+    settings: type[Options]
+    draw: Callable[[Any, Scene], Mapping[str, Any]]
+    geometry: tuple[str, str] | None = None
+    """The settings that count the scene's sites and its users; None if the problem has no positions."""

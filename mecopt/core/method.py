@@ -1,0 +1,31 @@
+"""One row of a problem's table of methods."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from mecopt.core.options import Options
+
+if TYPE_CHECKING:
+    from mecopt.core.formulation import Formulation
+    from mecopt.core.run import Run
+
+MethodKind = Literal["heuristic", "formulation", "bound", "exact"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """A way to attack a problem. It needs `solve`, `formulate` or both."""
+
+    name: str
+    kind: MethodKind
+    summary: str
+    """One sentence: what it does, and what it guarantees."""
+    solve: "Callable[[Any, Run], object] | None" = None
+    """Tells the run what it finds. If there is none, the formulation goes to a solver as it is."""
+    formulate: "Callable[[Any, Run], Formulation] | None" = None
+    solvers: tuple[str, ...] = ()
+    """Those that `--solver` may name, the default first. Empty if the method uses none."""
+    options: type[Options] = Options
+    refuses: Callable[[Any, Any], str | None] | None = None
+    """From the instance and the options, to why the method does not apply (another variant, too large), or None."""

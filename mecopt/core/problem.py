@@ -1,0 +1,118 @@
+"""All that the rest of the package knows about a problem. Built-in problems and plug-ins fill in the same form."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mecopt.core.audit import Audit, Check
+from mecopt.core.errors import InputError, suggest
+from mecopt.core.generator import Generator
+from mecopt.core.measure import Measure
+from mecopt.core.method import Method
+from mecopt.core.picture import Picture
+from mecopt.core.schema import Instance, Kind, Record, fields_of
+from mecopt.core.sense import Sense
+
+if TYPE_CHECKING:
+    from mecopt.core.run import Run
+
+Decisions = Record | Mapping[str, Any] | ArrayLike
+"""A full solution, the part of one that completion needs, or a bare array if that part is one array."""
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A number that tables show: its key among a result's metrics (or "objective"), its heading and its unit."""
+
+    key: str
+    label: str
+    unit: str = ""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """A problem: its data, its evaluator and its methods. Everything after `methods` is optional."""
+
+    name: str
+    instance: type[Instance]
+    solution: type[Record]
+    sense: Sense | Callable[[Any], Sense]
+    evaluate: Callable[[Any, Any, Audit], float]
+    """The judge of every solution: states each constraint to the audit, and returns the objective.
+
+    Shapes and indices are already checked. Negative entries are already reported, and arrive as 0.
+    """
+    methods: Sequence[Method] = ()
+
+    summary: str = ""
+    """What is decided, and to what end, in one line."""
+    paper: str = ""
+    objective: Figure = Figure("objective", "objective")
+    metrics: Callable[[Any, Any], Mapping[str, Any]] | None = None
+    """The problem's own figures for a feasible solution."""
+    figures: Sequence[Figure] = ()
+    """Labels and units of the metrics that people are shown."""
+    headline: Sequence[Figure] = ()
+    """The metrics that a gap table shows in place of the objective, if the objective mixes several aims."""
+
+    choices: Sequence[type[Record]] = ()
+    """The partial decisions that `complete` takes. A full solution is completed from the first one that it holds."""
+    complete: "Callable[[Any, Any, Run], Record] | None" = None
+    """The best solution with the given choice. Raises `CannotComplete` if there is none."""
+    diagnose: Callable[[Any], str | None] | None = None
+    """A quick proof that an instance is infeasible, as a sentence that names the cause; else None."""
+
+    measure: Callable[[Any], Measure] | None = None
+    shortfall: "Callable[[Any, Any, Run], Mapping[str, Any]] | None" = None
+    """Metrics for a feasible solution in a gap table to which the measure gives no excess."""
+    generator: Generator | None = None
+    dynamics: Any = None
+    """How an instance moves from slot to slot, if it can hold a trace."""
+    picture: Callable[[Any, Any], Picture] | None = None
+    demo: str | None = None
+    """The shipped instance that the demo solves."""
+
+    def sense_of(self, instance: Instance) -> Sense:
+        return self.sense(instance) if callable(self.sense) else Sense(self.sense)
+
+    def measure_of(self, instance: Instance) -> Measure:
+        return self.measure(instance) if self.measure else Measure(self.sense_of(instance))
+
+    def method(self, name: str) -> Method:
+        by_name = {method.name: method for method in self.methods}
+        if name not in by_name:
+            raise InputError(f"{self.name} has no method '{name}'; {suggest(name, by_name)}")
+        return by_name[name]
+
+    def judge(self, instance: Instance, solution: Record, completed: bool = False) -> Check:
+        """Recompute feasibility and objective of a full solution of the right shape, from the original data."""
+        audit = Audit()
+        # Dividing by a rate of zero is how an evaluator finds that something never ends.
+        with np.errstate(all="ignore"):
+            objective = float(self.evaluate(instance, _without_negatives(solution, audit), audit))
+        finite = math.isfinite(objective)
+        if not finite and not audit.violations:
+            audit.forbid("finite_objective", True, f"The {self.objective.label} of this solution is not finite.")
+        return Check(
+            feasible=not audit.violations,
+            objective=objective if finite else None,
+            violations=tuple(audit.violations),
+            completed=completed,
+            solution=solution,
+            overrun=audit.overrun,
+        )
+
+
+def _without_negatives(solution: Record, audit: Audit) -> Record:
+    declared = fields_of(type(solution))
+    clipped = {}
+    for name, field in declared.items():
+        value = getattr(solution, name)
+        if field.kind is Kind.QUANTITY and not field.negative and value is not None and np.any(value < 0):
+            audit.forbid("non_negative", value < 0, f"{name}{'[{}]' * np.ndim(value)} is negative.", -value, field.unit)
+            clipped[name] = np.maximum(value, 0.0)
+    return type(solution)(**{name: getattr(solution, name) for name in declared} | clipped) if clipped else solution

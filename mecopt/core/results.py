@@ -1,0 +1,83 @@
+"""What a method's run comes to, and what several come to side by side."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from mecopt.core.measure import Excess
+from mecopt.core.sense import Sense
+from mecopt.core.version import FORMAT
+
+
+class Status(StrEnum):
+    """What is known. The last three stand only in tables, and for a user's own method."""
+
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    BOUND = "bound"
+    INFEASIBLE = "infeasible"
+    UNKNOWN = "unknown"
+    SKIPPED = "skipped"
+    REJECTED = "rejected"
+    ERROR = "error"
+
+
+class Stopped(StrEnum):
+    """Why the method ended."""
+
+    FINISHED = "finished"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    ERROR = "error"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """One method's checked answer. `objective` is the evaluator's, and `bound` is proven."""
+
+    format: int = FORMAT
+    problem: str
+    method: str
+    solver: str | None = None
+    sense: Sense
+    status: Status
+    stopped: Stopped = Stopped.FINISHED
+    objective: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    model_value: float | None = None
+    """A solver's own objective, in the problem's units. It is neither checked nor a bound."""
+    completed_objective: float | None = None
+    """What the same discrete decisions reach with optimal resources and without the evaluator's allowance."""
+    seconds: float = 0.0
+    solution: Any = field(default=None, repr=False)
+    metrics: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    notes: tuple[str, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    versions: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row(Result):
+    """A result in a gap table."""
+
+    excess: Excess | None = None
+    """The interval that holds its true relative loss."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    """Methods side by side on one instance. The optimum lies between `best` and `bound`."""
+
+    format: int = FORMAT
+    problem: str
+    instance: str | None = None
+    sense: Sense
+    best: float | None
+    bound: float | None
+    gap: float | None
+    rows: tuple[Row, ...]
+
+    def __getitem__(self, method: str) -> Row:
+        return {row.method: row for row in self.rows}[method]

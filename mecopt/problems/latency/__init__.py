@@ -1,0 +1,1 @@
+"""Sensors, access points and actuators: least end-to-end latency (Sun, Xu and Cui)."""

@@ -1,0 +1,42 @@
+"""Hands a formulation to a user, and solves it when it comes back."""
+
+from dataclasses import replace
+from typing import Any
+
+from mecopt import catalog
+from mecopt.core.errors import InputError, NotApplicable
+from mecopt.core.formulation import Formulation, Origin
+from mecopt.core.method import Method
+from mecopt.core.results import Result
+from mecopt.core.run import Run
+from mecopt.core.schema import Instance
+from mecopt.running.in_process import run_resolved
+from mecopt.running.requests import Request, make_request, require_applicable, resolve
+
+
+def hand_out(instance: Instance, request: Request, headroom: float) -> Formulation:
+    """Build a method's model, and remember what it held."""
+    problem = catalog.problem_of(instance)
+    method, options = resolve(problem, request)
+    if method.formulate is None:
+        models = ", ".join(each.name for each in problem.methods if each.formulate) or "none"
+        raise NotApplicable(f"method '{method.name}' has no declarative model; those that have one: {models}.")
+    if not 1 <= headroom < float("inf"):
+        raise InputError(f"the headroom is {headroom}, but must be a finite factor of 1 or more.")
+    require_applicable(instance, method, options, None)
+    if cause := problem.diagnose and problem.diagnose(instance):
+        raise NotApplicable(f"the instance is infeasible, so no model is built. {cause}")
+    formulation = method.formulate(instance, Run(problem, instance, options=options, headroom=headroom))
+    return replace(formulation, origin=Origin(instance, method.name, dict(options), None))
+
+
+def solve_handed_out(formulation: Formulation, **limits: Any) -> Result:
+    if (origin := formulation.origin) is None:
+        raise InputError("this formulation does not know its instance; get it from mecopt.formulate.")
+    problem = catalog.problem_of(origin.instance)
+    request = make_request(origin.method, options=origin.options, **limits)
+    original, options = resolve(problem, request)
+    method = Method(
+        name=original.name, kind="formulation", summary="", formulate=lambda *_: formulation, solvers=original.solvers
+    )
+    return run_resolved(problem, origin.instance, request, method, options, None)

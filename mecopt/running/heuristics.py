@@ -1,0 +1,144 @@
+"""A user's own heuristic or solution, as a method like any other."""
+
+import inspect
+import os
+import sys
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from mecopt.core.audit import Check, Violation
+from mecopt.core.errors import Error, InputError, suggest
+from mecopt.core.faults import InvalidData
+from mecopt.core.method import Method
+from mecopt.core.problem import Decisions
+from mecopt.core.run import Run
+from mecopt.core.schema import Instance
+from mecopt.core.user_code import describe_failure, load_file
+
+_built: dict[type, Any] = {}
+
+
+class UserCodeFailed(Error):
+    """The user's code raised an exception. The message names its line."""
+
+    exit_status = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """Decisions made elsewhere, to stand in a table beside methods."""
+
+    name: str
+    decisions: Decisions
+
+
+class Heuristic:
+    """A user's callable: loaded once per process, and given `rng` and options if it has such parameters."""
+
+    def __init__(self, target: str | Callable[..., Decisions], options: Mapping[str, Any]) -> None:
+        function = _load(target) if isinstance(target, str) else target
+        if isinstance(function, type):
+            if function not in _built:
+                _built[function] = _guarded(function)
+            function = _built[function]
+        if not callable(function):
+            raise InputError(f"{target} is not callable; name a function that takes an instance.")
+        self._function = function
+        self._options = dict(options)
+        self._takes_rng = "rng" in _checked_parameters(function, options, target)
+
+    def reset(self) -> None:
+        """Tell a policy with a memory that a new run begins."""
+        if callable(reset := getattr(self._function, "reset", None)):
+            _guarded(reset)
+
+    def __call__(self, instance: Instance, rng: Any) -> Decisions:
+        extra = {"rng": rng} if self._takes_rng else {}
+        decisions: Decisions = _guarded(self._function, instance, **extra, **self._options)
+        return decisions
+
+
+def is_reference(name: str) -> bool:
+    """Whether a method's name points at the user's code: ``mine.py:assign`` or ``package.module:function``."""
+    return ":" in name or name.endswith(".py")
+
+
+def check_reference(reference: str) -> None:
+    """Raise `InputError` if the file or package is not there. Runs none of it."""
+    source, _, name = reference.rpartition(":")
+    if not source or not all(part.isidentifier() for part in name.split(".")) or reference.endswith(".py"):
+        raise InputError(f"'{reference}' names no function; write it as in mine.py:assign.")
+    if source.endswith(".py"):
+        if not Path(source).is_file():
+            raise InputError(f"{source}: no such file; give the path of the Python file that defines {name}.")
+        return
+    package = source.partition(".")[0]
+    here = Path(package).is_dir() or Path(f"{package}.py").is_file()
+    if not here and not (package.isidentifier() and (package in sys.modules or find_spec(package))):
+        raise InputError(f"there is no module '{source}'; install it, or give a file as in mine.py:{name}.")
+
+
+def user_method(target: str | Callable[..., Decisions] | Given, label: str, options: Mapping[str, Any]) -> Method:
+    """The method that calls a user's heuristic once, or hands in the given decisions."""
+    heuristic = Heuristic((lambda _: target.decisions) if isinstance(target, Given) else target, options)
+
+    def solve(instance: Instance, run: Run) -> None:
+        heuristic.reset()
+        rng = run.rng
+        started = time.perf_counter()
+        decisions = heuristic(instance, rng)
+        run.findings.seconds = time.perf_counter() - started
+        if decisions is not None:
+            run.keep(check_answer(run, decisions))
+
+    return Method(name=label, kind="heuristic", summary="Your own method.", solve=solve)
+
+
+def check_answer(run: Run, decisions: Decisions) -> Check:
+    """The verdict on a user's decisions, in which a wrong shape or index is one more broken constraint."""
+    try:
+        return run.check(decisions)
+    except InvalidData as error:
+        violations = tuple(Violation("well_formed", None, None, "", str(fault)) for fault in error.faults)
+        return Check(feasible=False, objective=None, violations=violations)
+
+
+def _load(reference: str) -> Any:
+    check_reference(reference)
+    source, _, name = reference.rpartition(":")
+    if source.endswith(".py"):
+        found = _guarded(load_file, Path(source))
+    else:
+        if (here := os.fspath(Path.cwd())) not in sys.path:
+            sys.path.append(here)
+        found = _guarded(import_module, source)
+    for part in name.split("."):
+        if not hasattr(found, part):
+            defined = [key for key in dir(found) if callable(getattr(found, key, None)) and not key.startswith("_")]
+            raise InputError(f"{source} has no '{part}'; {suggest(part, defined)}")
+        found = getattr(found, part)
+    return found
+
+
+def _checked_parameters(function: Callable[..., Any], options: Mapping[str, Any], target: object) -> list[str]:
+    try:
+        parameters = inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        return []
+    if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters.values()):
+        known = [name for name in list(parameters)[1:] if name != "rng"]
+        for name in options.keys() - known:
+            raise InputError(f"{getattr(target, '__name__', target)} has no parameter '{name}'; {suggest(name, known)}")
+    return list(parameters)
+
+
+def _guarded(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
+    try:
+        return function(*args, **kwargs)
+    except (Exception, SystemExit) as error:
+        raise UserCodeFailed(describe_failure(error)) from error

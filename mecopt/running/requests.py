@@ -1,0 +1,105 @@
+"""What is asked of a method: which one, with what options and within what limits."""
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+from mecopt.core.errors import InputError, NotApplicable
+from mecopt.core.method import Method
+from mecopt.core.options import read_options, read_pairs
+from mecopt.core.problem import Decisions, Problem
+from mecopt.core.schema import Instance
+from mecopt.running.heuristics import Given, check_reference, is_reference, user_method
+
+TIME_LIMIT = 60.0
+GAP = 1e-4
+
+MethodSpec = str | Callable[..., Decisions] | Given
+"""A method's name, perhaps with options (``"milp,steps=32"``); ``"mine.py:assign"``; a function; or a solution."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """One method with its settings. It can be sent to another process."""
+
+    method: MethodSpec
+    label: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    solver: str | None = None
+    time_limit: float = TIME_LIMIT
+    gap: float = GAP
+    seed: int = 0
+    compared: bool = False
+    """The result goes into a gap table, so a heuristic's decisions are also completed."""
+
+    @property
+    def by_user(self) -> bool:
+        """Whether the method is the user's own function or solution."""
+        return not isinstance(self.method, str) or is_reference(self.method)
+
+
+def make_request(
+    method: MethodSpec,
+    *,
+    label: str | None = None,
+    options: Mapping[str, Any] | None = None,
+    solver: str | None = None,
+    time_limit: float | None = TIME_LIMIT,
+    gap: float = GAP,
+    seed: int = 0,
+) -> Request:
+    """A request with its limits checked. Options written after the method's name, `solver` too, take precedence."""
+    time_limit = math.inf if time_limit is None else time_limit
+    if not isinstance(time_limit, Real) or not time_limit > 0:
+        raise InputError(f"the time limit is {time_limit!r}, but must be a number of seconds above 0.")
+    if not isinstance(gap, Real) or not 0 <= gap < 1:
+        raise InputError(f"the gap is {gap!r}, but must be a fraction from 0 to below 1; 0.1% is 0.001.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"the seed is {seed!r}, but must be a whole number, 0 or more.")
+    chosen = dict(options or {})
+    if isinstance(method, str):
+        name = method
+        method, *pairs = re.split(r",(?=\s*\w+\s*(?:=|$))", method)
+        written = read_pairs(pairs)
+        solver = written.pop("solver", solver)
+        chosen |= written
+    elif isinstance(method, Given):
+        name = method.name
+    elif callable(method):
+        name = getattr(method, "__name__", type(method).__name__)
+    else:
+        raise InputError(f"a method must be a name or a function, not {type(method).__name__}.")
+    limits: dict[str, Any] = {"time_limit": float(time_limit), "gap": float(gap), "seed": int(seed)}
+    return Request(method=method, label=label or name, options=chosen, solver=solver, **limits)
+
+
+def check_request(problem: Problem, request: Request) -> None:
+    """Raise `InputError` for a misspelt method, option or solver, without running any of the user's code."""
+    if not request.by_user:
+        resolve(problem, request)
+    elif isinstance(request.method, str):
+        check_reference(request.method)
+
+
+def resolve(problem: Problem, request: Request) -> tuple[Method, Any]:
+    """The method that a request names, and its checked options. A user's file is loaded here."""
+    if request.solver is not None:
+        from mecopt.solvers.registry import solver_info
+
+        solver_info(str(request.solver))
+    if isinstance(request.method, str) and not request.by_user:
+        method = problem.method(request.method)
+        return method, read_options(method.options, request.options, f"method '{method.name}'")
+    return user_method(request.method, request.label, request.options), None
+
+
+def require_applicable(instance: Instance, method: Method, options: Any, solver: str | None) -> None:
+    """Raise `NotApplicable` if the method does not suit the instance or the solver."""
+    if solver is not None and solver not in method.solvers:
+        choices = f"use {' or '.join(method.solvers)}" if method.solvers else "it takes no choice of solver"
+        raise NotApplicable(f"method '{method.name}' cannot run on {solver}; {choices}.")
+    if method.refuses and (reason := method.refuses(instance, options)):
+        raise NotApplicable(f"method '{method.name}' does not apply: {reason}")
