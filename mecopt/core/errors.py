@@ -14,6 +14,10 @@ class InputError(Error, ValueError):
     """A file, field, option or name is wrong. The message says where, and what to do."""
 
 
+class InputWarning(UserWarning):
+    """The input is legal, but a value is implausible or its reading had to be inferred."""
+
+
 class NotApplicable(Error):
     """The method does not suit this instance: another variant, or too large."""
 
