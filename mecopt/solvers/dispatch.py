@@ -1,0 +1,156 @@
+"""Looks at a model, picks a solver that can take it, and answers in one vocabulary."""
+
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mecopt.core.errors import InputError, SolverRefused
+from mecopt.solvers.job import LOCK, Job
+from mecopt.solvers.outcome import Limits, Outcome, Termination
+from mecopt.solvers.registry import available, solver_info
+
+if TYPE_CHECKING:
+    from mecopt.solvers.cvxpy_model import CvxpyModel
+    from mecopt.solvers.pyomo_model import PyomoModel
+
+ROUTES = {
+    ("pyomo", "LP"): ("highs", "scip", "ipopt"),
+    ("pyomo", "MILP"): ("highs", "scip", "ipopt"),
+    ("pyomo", "NLP"): ("ipopt", "scip"),
+    ("pyomo", "MINLP"): ("scip", "ipopt"),
+    ("cvxpy", "LP"): ("highs", "scip", "clarabel", "scs"),
+    ("cvxpy", "conic"): ("clarabel", "scs"),
+    ("cvxpy", "SDP"): ("scs", "clarabel"),
+}
+"""The solvers for each language and class of model. The default is the first that is installed."""
+
+_NO_LIMITS = Limits()
+
+
+@dataclass(frozen=True)
+class ModelSize:
+    """Counts of scalars, without fixed variables and those that cvxpy adds."""
+
+    variables: int
+    integers: int
+    constraints: int
+
+
+def solve(
+    model: Any,
+    *,
+    solver: str | None = None,
+    limits: Limits = _NO_LIMITS,
+    options: Mapping[str, Mapping[str, Any]] | None = None,
+    prefer: str | None = None,
+    relax: bool = False,
+    warm_start: bool = False,
+    on_incumbent: Callable[[float], None] | None = None,
+    on_bound: Callable[[float], None] | None = None,
+) -> Outcome:
+    """Solve a Pyomo `ConcreteModel` or a cvxpy `Problem`, and load the point into its variables.
+
+    `solver` is an order, and `prefer` a wish that is dropped if that solver is missing or cannot take the model.
+    `options` holds native options by solver name. `relax` drops integrality. `warm_start` starts from the variables'
+    values, as Ipopt always does. HiGHS and SCIP call `on_incumbent` with the value of each improving point while it
+    is loaded, and `on_bound` hears of proven bounds as they rise. Ctrl-C gives an INTERRUPTED outcome.
+    """
+    options, name = options or {}, solver or prefer or "none"
+    for named in (solver, prefer, *options):
+        if named is not None:
+            solver_info(named)
+    job = Job(limits, {}, relax, warm_start, on_incumbent, on_bound)
+    try:
+        with LOCK:
+            language, source = _language(model), _translate(model)
+            name = _choose(language, source, solver, prefer, relax)
+            job.options = options.get(name, {})
+            return _run(name, source, job)
+    except KeyboardInterrupt:
+        return Outcome(solver=name, termination=Termination.INTERRUPTED)
+
+
+def model_class(model: Any) -> str:
+    """One of LP, MILP, NLP, MINLP, SDP, and "conic" for a model with other cones. Fixed variables count as numbers."""
+    return _classify(_language(model), _translate(model), relax=False)
+
+
+def model_size(model: Any) -> ModelSize:
+    if _language(model) == "cvxpy":
+        variables = model.variables()
+        integers = sum(v.size for v in variables if v.attributes["boolean"] or v.attributes["integer"])
+        return ModelSize(sum(v.size for v in variables), integers, sum(c.size for c in model.constraints))
+    from pyomo.core import Constraint, Var
+
+    free = [variable for variable in model.component_data_objects(Var) if not variable.fixed]
+    rows = sum(1 for _ in model.component_data_objects(Constraint, active=True))
+    return ModelSize(len(free), sum(variable.is_integer() for variable in free), rows)
+
+
+def _language(model: Any) -> str:
+    """A model's own language is already imported, so the other need not be."""
+    if (cvxpy := sys.modules.get("cvxpy")) and isinstance(model, cvxpy.Problem):
+        return "cvxpy"
+    if (blocks := sys.modules.get("pyomo.core.base.block")) and isinstance(model, blocks.BlockData):
+        if not model.is_constructed():
+            raise InputError("An abstract Pyomo model cannot be solved; call its create_instance first.")
+        return "pyomo"
+    raise InputError(f"A solver needs a Pyomo ConcreteModel or a cvxpy Problem, not a {type(model).__name__}.")
+
+
+def _translate(model: Any) -> "PyomoModel | CvxpyModel":
+    if _language(model) == "cvxpy":
+        from mecopt.solvers.cvxpy_model import CvxpyModel
+
+        return CvxpyModel(model)
+    from mecopt.solvers.pyomo_model import PyomoModel
+
+    return PyomoModel(model)
+
+
+def _classify(language: str, source: Any, *, relax: bool) -> str:
+    if language == "cvxpy":
+        cone = source.conic.cone
+        return "SDP" if cone.semidefinite else "conic" if cone.size > cone.linear else "LP"
+    form = source.form
+    return ("MI" if form.is_discrete and not relax else "") + ("LP" if form.is_linear else "NLP")
+
+
+def _choose(language: str, source: Any, solver: str | None, prefer: str | None, relax: bool) -> str:
+    kind = _classify(language, source, relax=relax)
+    route, what = ROUTES[language, kind], f"this {kind} model" + (" from cvxpy" if language == "cvxpy" else "")
+    if language == "pyomo" and source.form.special_sets:
+        route, what = ("scip",), "a model with special ordered sets"
+    usable = [name for name in route if available(name)]
+    if solver in usable:
+        return solver
+    if solver is None:
+        # Ipopt would answer another question than was asked, so it is never the silent choice for integers.
+        defaults = [name for name in usable if name != "ipopt" or not kind.startswith("MI")]
+        if prefer in usable or defaults:
+            return prefer if prefer in usable else defaults[0]
+    wanted = solver or route[0]
+    if wanted in route:
+        cause = f"The solver {wanted} is not available; {solver_info(wanted).hint}."
+    else:
+        cause = f"The solver {wanted} cannot take {what}."
+    if usable:
+        raise SolverRefused(f"{cause} Use {' or '.join(usable)}.")
+    raise SolverRefused(f"{cause} Only {' or '.join(route)} can take {what}, and none is available.")
+
+
+def _run(name: str, source: Any, job: Job) -> Outcome:
+    if name in ("scs", "clarabel"):
+        from mecopt.solvers import conic
+
+        job.sign = source.sign
+        return conic.solve(name, import_module(f"mecopt.solvers.{name}").iterates, source, job)
+    job.sign = source.form.sign
+    if name == "highs":
+        from mecopt.solvers.linear import LinearProgram
+
+        return LinearProgram(source).run(job, source.start() if job.warm_start else None, write_back=True)
+    outcome: Outcome = import_module(f"mecopt.solvers.{name}").solve(source, job)
+    return outcome

@@ -1,0 +1,56 @@
+"""Which solvers work here, and how to get one that does not. Asking imports none of them."""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata, util
+
+from mecopt.core.errors import InputError, suggest
+
+DISABLE = "MECOPT_DISABLE_SOLVERS"
+"""The environment variable that hides solvers: their names, separated by commas."""
+
+_PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "ipopt": "cyipopt", "scs": "scs", "clarabel": "clarabel"}
+_IPOPT_HINT = "run `conda install -c conda-forge cyipopt`, or use `python3 run.py`, which installs it"
+
+SOLVERS = tuple(_PACKAGES)
+
+
+@dataclass(frozen=True)
+class SolverInfo:
+    """One solver. `version` is that of its Python package, and `hint` says how to get it if it is missing."""
+
+    name: str
+    available: bool
+    version: str | None
+    hint: str | None
+
+
+def solver_info(name: str) -> SolverInfo:
+    if name not in _PACKAGES:
+        raise InputError(f"There is no solver '{name}'; {suggest(name, SOLVERS)}")
+    package = _PACKAGES[name]
+    version = _installed_version(package)
+    if name in os.environ.get(DISABLE, "").lower().replace(",", " ").split():
+        return SolverInfo(name, False, version, f"remove it from the environment variable {DISABLE}")
+    if version is None:
+        return SolverInfo(name, False, None, _IPOPT_HINT if name == "ipopt" else f"run `pip install {package}`")
+    return SolverInfo(name, True, version, None)
+
+
+def solver_table() -> list[SolverInfo]:
+    return [solver_info(name) for name in SOLVERS]
+
+
+def available(name: str) -> bool:
+    return solver_info(name).available
+
+
+@cache
+def _installed_version(package: str) -> str | None:
+    if util.find_spec(package) is None:
+        return None
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "unknown"
