@@ -1,9 +1,10 @@
 """Which solvers work here, and how to get one that does not. Asking imports none of them."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from importlib import metadata, util
+from importlib import import_module, metadata, util
 
 from mecopt.core.errors import InputError, suggest
 
@@ -12,6 +13,14 @@ DISABLE = "MECOPT_DISABLE_SOLVERS"
 
 _PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "ipopt": "cyipopt", "scs": "scs", "clarabel": "clarabel"}
 _IPOPT_HINT = "run `conda install -c conda-forge cyipopt`, or use `python3 run.py`, which installs it"
+
+_MODULES = {
+    "highs": ("pyomo_model", "linear"),
+    "scip": ("pyomo_model", "scip"),
+    "ipopt": ("pyomo_model", "ipopt"),
+    "scs": ("scs",),
+    "clarabel": ("clarabel",),
+}
 
 SOLVERS = tuple(_PACKAGES)
 
@@ -44,6 +53,15 @@ def solver_table() -> list[SolverInfo]:
 
 def available(name: str) -> bool:
     return solver_info(name).available
+
+
+def preload(name: str) -> None:
+    """Import all that a solve with this solver needs, so that it is not timed. Solving reports one that is missing."""
+    if available(name):
+        with suppress(ImportError):
+            for module in _MODULES[name]:
+                import_module(f"mecopt.solvers.{module}")
+            import_module(_PACKAGES[name])
 
 
 @cache
