@@ -21,8 +21,17 @@ def load(source: Source | Instance, *, set: dict[str, Any] | None = None, index_
     return with_changes(instance, set or {})
 
 
-def generate(problem: str, /, seed: int = 0, **settings: Any) -> Any:
+def load_instance(
+    source: Source | Instance, *, set: Any = None, index_base: int | None = None, beside_solution: bool = False
+) -> Instance:
+    """As `load`, where only an instance will do."""
+    instance: Instance = load(source, set=set, index_base=index_base)
+    return instance
+
+
+def generate(problem: str, /, seed: int = 0, *, sites: Any = None, users: Any = None, set: Any = None, **settings: Any) -> Any:
     """A random instance at the paper's settings. A keyword is a generator setting, else a field or a column."""
+    settings |= ({"users": users} if isinstance(users, int) else {}) | dict(set or {})
     definition = catalog.find(problem)
     if (generator := definition.generator) is None:
         raise InputError(f"{problem} has no generator; write an instance file.")
@@ -38,3 +47,7 @@ def generate(problem: str, /, seed: int = 0, **settings: Any) -> Any:
 def save(value: Any, path: str | PathLike[str]) -> None:
     """Write an instance, a solution, a result, a check or a gap table, whole or not at all."""
     write_text(Path(path), json_text(value))
+
+
+def check_target(path: str | PathLike[str], kind: str = "result") -> None:
+    """Raise `InputError` now if `save` could not write this kind of thing there later."""
