@@ -308,6 +308,8 @@ def main(arguments: list[str]) -> int:
             return run_checks(environment, arguments[1:])
         if arguments[:1] == ["python"]:
             become(environment, "python", arguments[1:])
+        # So that the commands which mecopt suggests can be typed as they are printed.
+        os.environ["MECOPT_PROGRAM"] = subprocess.list2cmdline(["python" if WINDOWS else "python3", sys.argv[0]])
         become(environment, "mecopt", arguments)
     except SetupFailed as error:
         say(str(error))

@@ -42,6 +42,18 @@ class Check:
     """What the same discrete decisions reach with optimal resources, where that was asked."""
     overrun: float = field(default=0.0, metadata={"saved": False})
     """The largest relative amount by which a limit is passed."""
+    unit: str = field(default="", repr=False, compare=False, metadata={"saved": False})
+    """That of the objective, for printing."""
+
+    def __str__(self) -> str:
+        if not self.feasible or self.objective is None:
+            return "\n- ".join(["infeasible:", *(violation.message for violation in self.violations)])
+        text = f"feasible, objective {with_unit(self.objective, self.unit, 7)}"
+        if self.completed:
+            return f"{text} with optimal resources"
+        if self.completed_objective is None:
+            return text
+        return f"{text}; with optimal resources {with_unit(self.completed_objective, self.unit, 7)}"
 
     @property
     def strict(self) -> bool:

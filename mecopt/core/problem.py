@@ -104,6 +104,7 @@ class Problem:
             completed=completed,
             solution=solution,
             overrun=audit.overrun,
+            unit=self.objective.unit,
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from mecopt.core.measure import Excess
 from mecopt.core.sense import Sense
+from mecopt.core.units import percent, with_unit
 from mecopt.core.version import FORMAT
 
 
@@ -56,6 +57,16 @@ class Result:
     notes: tuple[str, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
     versions: Mapping[str, str] = field(default_factory=dict, repr=False)
+    unit: str = field(default="", repr=False, compare=False, metadata={"saved": False})
+    """That of the objective, for printing."""
+
+    def __str__(self) -> str:
+        values = {"objective": self.objective, "bound": self.bound}
+        facts = [f"{name} {with_unit(value, self.unit, 7)}" for name, value in values.items() if value is not None]
+        facts += [] if self.gap is None else [f"gap {percent(self.gap)}"]
+        stop = "" if self.stopped is Stopped.FINISHED else f" (stopped: {self.stopped})"
+        summary = ", ".join([self.status, *facts, f"in {with_unit(self.seconds, 's', 3)}{stop}"])
+        return "\n- ".join([f"{self.method}: {summary}", *self.notes])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -40,3 +40,11 @@ def listed(items: Sequence[object], most: int = 8) -> str:
     """A few items in a sentence: ``"1, 2 and 5"``, or the first of many and how many more."""
     names = [str(item) for item in items[:most]] + ([f"{len(items) - most:,} more"] if len(items) > most else [])
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def percent(fraction: float) -> str:
+    """A share to three digits, or two if it is small: ``"2.46%"``, ``"0.0099%"``, ``"9,900%"``."""
+    value = 100 * fraction
+    if abs(value) >= 99.95:
+        return f"{value:,.0f}%"
+    return f"{value:#.3g}%" if abs(value) >= 0.09995 else f"{value:.2g}%"

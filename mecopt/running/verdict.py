@@ -106,6 +106,7 @@ def _heading(problem: Problem, instance: Instance, request: Request, solver: str
         "method": request.label,
         "solver": solver,
         "sense": problem.sense_of(instance),
+        "unit": problem.objective.unit,
         "settings": as_json(settings),
         "versions": dict(versions(solver)),
     }

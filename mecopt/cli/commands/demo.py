@@ -1,0 +1,41 @@
+"""`mecopt demo`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from mecopt.cli import flags
+from mecopt.cli.output import answer, program, show
+from mecopt.cli.status import INTERRUPTED, status_of
+
+
+def demo(
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="Wall time for each method.")] = 5.0,
+    gap: flags.Gap = flags.GAP,
+    seed: flags.Seed = 0,
+    json: flags.Json = False,
+    output: flags.Output = None,
+    verbose: flags.Verbose = False,
+) -> int:
+    """Show how far each paper's heuristics are from the optimum."""
+    from mecopt import catalog
+    from mecopt.cli.progress import watched_runner
+    from mecopt.reports.demo import INTRODUCTION, closing_page, demo_page
+    from mecopt.running.comparison import compare, plan
+
+    flags.check_output(output, "other")
+    problems = [problem for problem in map(catalog.find, catalog.names()) if problem.demo]
+    plans = [plan(problem, time_limit=time_limit, gap=gap, seed=seed) for problem in problems]
+    tables = []
+    if not json:
+        show(INTRODUCTION, more=True)
+    with watched_runner(verbose) as run:
+        for problem, requests in zip(problems, plans, strict=True):
+            instance = flags.load_instance(str(problem.demo))
+            tables.append(compare(instance, requests, run))
+            if not json:
+                show(demo_page(instance, tables[-1]), more=True)
+            if status_of(*tables[-1].rows) == INTERRUPTED:
+                break
+    answer(tables, closing_page(problems, program()), json=json, output=output)
+    return max(status_of(*table.rows) for table in tables)

@@ -1,0 +1,47 @@
+"""`mecopt gap`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from mecopt.cli import flags
+from mecopt.cli.output import answer
+from mecopt.cli.status import status_of
+
+
+def gap(
+    file: flags.File,
+    method: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="A method, or your own: mine.py:assign. Repeat it for more. [default: heuristics]"),
+    ] = None,
+    solution: Annotated[
+        list[str] | None, Option(metavar="FILE", help="Decisions made elsewhere. Repeat it for more.")
+    ] = None,
+    everything: Annotated[bool, Option("--all", help="Add every other method, the formulations too.")] = False,
+    time_limit: flags.TimeLimit = flags.TIME_LIMIT,
+    gap: flags.Gap = flags.GAP,
+    seed: flags.Seed = 0,
+    changes: flags.Set = None,
+    index_base: flags.IndexBase = None,
+    json: flags.Json = False,
+    output: flags.Output = None,
+    verbose: flags.Verbose = False,
+) -> int:
+    """Prove how far methods or solutions are from the optimum."""
+    from mecopt import catalog
+    from mecopt.api.solving import given
+    from mecopt.cli.progress import watched_runner
+    from mecopt.reports.gap_table import gap_page
+    from mecopt.reports.phrases import instance_title
+    from mecopt.running.comparison import compare, plan
+
+    flags.check_output(output)
+    instance = flags.load_instance(file, changes, index_base, beside_solution=bool(solution))
+    solutions = given(instance, solution or (), index_base)
+    limits = {"time_limit": time_limit, "gap": gap, "seed": seed}
+    requests = plan(catalog.problem_of(instance), method, solutions, everything=everything, **limits)
+    with watched_runner(verbose) as run:
+        table = compare(instance, requests, run)
+    answer(table, gap_page(table, instance_title(instance, file), proofs=verbose), json=json, output=output)
+    return status_of(*table.rows)

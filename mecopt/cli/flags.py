@@ -1,0 +1,48 @@
+"""The arguments and flags that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from mecopt.core.schema import Instance
+
+TIME_LIMIT = 60.0
+GAP = 1e-4
+
+File = Annotated[str, Argument(metavar="FILE", help="An instance file, or a shipped instance such as PROBLEM/NAME.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Replace a field or a column (TABLE.COLUMN). Units are understood."),
+]
+MethodOptions = Annotated[list[str] | None, Option("--option", metavar="KEY=VALUE", help="An option of the method.")]
+IndexBase = Annotated[
+    int | None, Option("--index-base", metavar="0|1", min=0, max=1, help="Where indices start, if a file does not say.")
+]
+TimeLimit = Annotated[float, Option("--time-limit", metavar="SECONDS", help="Wall time for each method.")]
+Gap = Annotated[float, Option("--gap", metavar="FRACTION", help="The relative gap that counts as optimal.")]
+Seed = Annotated[int, Option("--seed", metavar="N", help="The seed of every random choice.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON value, and nothing else.")]
+Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE", help="Also write it to this file.")]
+Verbose = Annotated[bool, Option("--verbose", "-v", help="Log progress on stderr, and print every detail.")]
+Plot = Annotated[Path | None, Option("--plot", metavar="FILE", help="Draw it in a .png, .svg or .pdf file.")]
+
+
+def load_instance(
+    file: str, changes: list[str] | None = None, index_base: int | None = None, *, beside_solution: bool = False
+) -> "Instance":
+    """The instance that `File`, `Set` and `IndexBase` describe. `beside_solution`: the base is meant for a solution."""
+    from mecopt.api import instances
+    from mecopt.core.options import read_pairs
+
+    pairs = read_pairs(changes or ())
+    return instances.load_instance(file, set=pairs, index_base=index_base, beside_solution=beside_solution)
+
+
+def check_output(output: Path | None, kind: Literal["result", "instance", "other"] = "result") -> None:
+    """Refuse an `Output` that cannot be written, before any time is spent."""
+    from mecopt.api.instances import check_target
+
+    if output is not None:
+        check_target(output, kind)

@@ -1,0 +1,44 @@
+"""The demo's words, for someone who has read nothing else."""
+
+from collections.abc import Sequence
+
+from mecopt import catalog
+from mecopt.core.problem import Problem
+from mecopt.core.results import Comparison
+from mecopt.core.schema import Instance
+from mecopt.reports.gap_table import gap_grid, row_notes, verdict
+from mecopt.reports.page import Bullets, Grid, Heading, Page
+from mecopt.reports.phrases import instance_title
+
+INTRODUCTION = Page(
+    Heading("How far from optimal are the heuristics of mobile edge computing?"),
+    "Each table is one instance of a problem from a paper, solved just now: first by that paper's heuristics, then by "
+    "'exact', which proves how good any decision can be. One evaluator checks every answer.",
+)
+
+
+def demo_page(instance: Instance, table: Comparison) -> Page:
+    problem = catalog.problem_of(instance)
+    unexplained = [row for row in table.rows if row.excess is None or row.stopped != "finished"]
+    return Page(
+        Heading(instance_title(instance, problem.demo)),
+        f"{problem.summary.rstrip('.')}. {verdict(table)}".lstrip(". "),
+        gap_grid(table, bounds=False),
+        Bullets(row_notes(unexplained)),
+    )
+
+
+def closing_page(problems: Sequence[Problem], program: str) -> Page:
+    """What to try next, in commands that work as they are printed."""
+    problem = next((each for each in problems if each.generator and each.picture), problems[0])
+    steps = {
+        f"gap {problem.demo} --all": "add MINLP, MILP and SDP",
+        f"generate {problem.name} -o cell.json": "an instance of your own",
+        "solve cell.json --plot cell.png": "solve it, and draw it",
+        "gap cell.json --method mine.py:assign": "judge your own heuristic",
+        f"explain {problem.name} --method milp": "read the mathematics",
+        "methods": "all that there is",
+    }
+    return Page(
+        Heading("Try next"), Grid(None, [(f"{program} {step}", f"# {why}") for step, why in steps.items()], "ll")
+    )

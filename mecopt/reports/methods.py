@@ -1,0 +1,73 @@
+"""What a problem offers: its methods, their options, its generator's settings and its ready instances."""
+
+import json
+from collections.abc import Iterable
+from typing import Any, Literal, get_args, get_origin
+
+from mecopt.core.options import Options
+from mecopt.core.plain import as_json
+from mecopt.core.problem import Problem
+from mecopt.core.units import listed, with_unit
+from mecopt.reports.page import Bullets, Grid, Heading, Page
+
+
+def method_records(problem: Problem) -> list[dict[str, Any]]:
+    return [
+        {
+            "problem": problem.name,
+            "method": method.name,
+            "kind": method.kind,
+            "solvers": list(method.solvers),
+            "options": option_records(method.options),
+            "summary": method.summary,
+        }
+        for method in problem.methods
+    ]
+
+
+def option_records(options: type[Options]) -> dict[str, dict[str, Any]]:
+    """By name: each option's default, unit, choices and meaning."""
+    return {
+        name: {
+            "default": None if field.is_required() else as_json(field.get_default(call_default_factory=True)),
+            "unit": field.json_schema_extra.get("unit", "") if isinstance(field.json_schema_extra, dict) else "",
+            "choices": list(get_args(field.annotation)) if get_origin(field.annotation) is Literal else None,
+            "description": field.description or "",
+        }
+        for name, field in options.model_fields.items()
+    }
+
+
+def problem_page(problem: Problem, shipped: Iterable[str], *, details: bool) -> Page:
+    rows = [
+        (method.name, method.kind, method.summary + (f" [{', '.join(method.solvers)}]" if method.solvers else ""))
+        for method in problem.methods
+    ]
+    title = f"{problem.name}: {problem.summary}" if problem.summary else problem.name
+    page = Page(Heading(title), Grid(("method", "kind", "what it does [solvers, the default first]"), rows, "llw"))
+    if not details:
+        return page
+    takers: dict[str, list[str]] = {}
+    for method in problem.methods:
+        for name, record in option_records(method.options).items():
+            takers.setdefault(f"{_setting(name, record)}: {record['description']}", []).append(method.name)
+    options = [f"{option.rstrip('.')}. For {listed(names)}." for option, names in takers.items()]
+    records = option_records(problem.generator.settings) if problem.generator else {}
+    settings = [(_setting(name, record), record["description"]) for name, record in records.items()]
+    instances = [name for name in shipped if name.startswith(f"{problem.name}/")]
+    return page + Page(
+        Heading("Options (--option), with their defaults") if options else None,
+        Bullets(options),
+        Heading("Generator settings (--set), with their defaults") if settings else None,
+        Grid(None, settings, "lw"),
+        f"Ready instances: {', '.join(instances)}" if instances else None,
+        f"Paper: {problem.paper}" if problem.paper else None,
+    )
+
+
+def _setting(name: str, record: dict[str, Any]) -> str:
+    """As it would be typed."""
+    default = record["default"]
+    if isinstance(default, float):
+        return f"{name}={with_unit(default, record['unit'], 6).replace(' ', '')}"
+    return f"{name}={default if isinstance(default, str) else json.dumps(default, separators=(',', ':'))}"

@@ -1,0 +1,104 @@
+"""One method's result, or the verdict on one solution, as people read it."""
+
+from collections.abc import Iterator
+
+from mecopt import catalog
+from mecopt.core.audit import Check
+from mecopt.core.plain import as_json
+from mecopt.core.problem import Problem
+from mecopt.core.results import Result, Status, Stopped
+from mecopt.core.schema import Instance, Kind, Record, fields_of
+from mecopt.core.units import counted, percent
+from mecopt.reports.page import Bullets, Grid, Heading, Page
+from mecopt.reports.phrases import Scale, bound_name, duration, figure_rows, quantity, value_text
+
+_MOST_VIOLATIONS = 50
+_NOTICEABLE = 1e-6
+_MEANINGS = {
+    Status.OPTIMAL: "optimal, proven",
+    Status.FEASIBLE: "feasible, not proven optimal",
+    Status.BOUND: "a proven bound, but no solution",
+    Status.INFEASIBLE: "infeasible, proven",
+    Status.UNKNOWN: "unknown: no solution and no bound",
+    Status.REJECTED: "rejected: the answer breaks a constraint",
+}
+_STOPS = {
+    Stopped.TIME_LIMIT: " (stopped at the time limit)",
+    Stopped.INTERRUPTED: " (interrupted)",
+    Stopped.ERROR: " (ended by an error)",
+}
+
+
+def result_page(result: Result, title: str, *, details: bool = False) -> Page:
+    """`details` adds the continuous decisions, and the metrics that have no label."""
+    problem = catalog.find(result.problem)
+    shown = {figure.key for figure in (*problem.headline, *problem.figures)}
+    figures = figure_rows([figure for figure in problem.figures if figure not in problem.headline], result.metrics)
+    if details or not problem.figures:
+        figures += [(key, value_text(value)) for key, value in result.metrics.items() if key not in shown]
+    return Page(
+        Heading(title),
+        Grid(None, list(_summary(result, problem, details)), "lw"),
+        Grid(None, _decisions(result.solution, details) + figures, "lw"),
+        Bullets(result.notes),
+    )
+
+
+def check_page(instance: Instance, check: Check, title: str, *, details: bool = False) -> Page:
+    """`details` lists every broken constraint, however many, and every decision."""
+    problem = catalog.problem_of(instance)
+    if not check.feasible:
+        messages = [violation.message for violation in check.violations]
+        if not details and len(messages) > _MOST_VIOLATIONS:
+            messages[_MOST_VIOLATIONS:] = [f"{len(messages) - _MOST_VIOLATIONS:,} more; --verbose lists them all."]
+        return Page(
+            Heading(title), f"Infeasible: {counted(len(check.violations), 'broken constraint')}.", Bullets(messages)
+        )
+    assert check.objective is not None
+    metrics = as_json(problem.metrics(instance, check.solution)) if problem.metrics else {}
+    figures = figure_rows(dict.fromkeys([*problem.headline, *problem.figures]), metrics)
+    return Page(
+        Heading(title),
+        f"Feasible. The {problem.objective.label} is {quantity(check.objective, problem.objective.unit)}.",
+        Grid(None, figures + (_decisions(check.solution, True) if details else []), "lw"),
+        _completion(instance, check),
+    )
+
+
+def _summary(result: Result, problem: Problem, details: bool) -> Iterator[tuple[str, str]]:
+    scale = Scale.fitting([result.objective or result.bound], problem.objective.unit)
+    yield "method", result.method + (f", on {result.solver}" if result.solver else "")
+    yield "status", _MEANINGS.get(result.status, result.status.value)
+    yield from figure_rows(problem.headline, result.metrics, digits=7)
+    values = {problem.objective.label: result.objective, bound_name(result.sense): result.bound}
+    if details:
+        values["model's own value"] = result.model_value
+    yield from ((label, scale.quantity(value)) for label, value in values.items() if value is not None)
+    if result.gap is not None:
+        yield "gap", percent(result.gap)
+    yield "time", duration(result.seconds) + _STOPS.get(result.stopped, "")
+
+
+def _decisions(solution: Record | None, continuous: bool) -> list[tuple[str, str]]:
+    if solution is None:
+        return []
+    values = as_json(solution)
+    return [
+        (name, value_text(values[name], field.unit))
+        for name, field in fields_of(type(solution)).items()
+        if name in values and (continuous or field.kind is not Kind.QUANTITY)
+    ]
+
+
+def _completion(instance: Instance, check: Check) -> str | None:
+    if check.completed:
+        return "Only the discrete decisions were given; they have been given their optimal resources."
+    if check.objective is None or check.completed_objective is None:
+        return None
+    problem = catalog.problem_of(instance)
+    gain = problem.measure_of(instance).gap(check.objective, check.completed_objective)
+    if gain is not None and gain <= _NOTICEABLE:
+        return "Optimal resources would gain nothing for these discrete decisions."
+    reached = quantity(check.completed_objective, problem.objective.unit)
+    better = f", {percent(gain)} better" if gain else ""
+    return f"With optimal resources the same discrete decisions reach {reached}{better}."
