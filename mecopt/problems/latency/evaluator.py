@@ -40,13 +40,18 @@ def diagnose(instance: LatencyInstance) -> str | None:
     return f"No access point has a link both to {who} and to all of its actuators."
 
 
+def phase_times(instance: LatencyInstance, solution: LatencySolution) -> list[float]:
+    """τ1, τ2 and τ3."""
+    return [float(times.max(initial=0.0)) for times in _times(instance, solution)]
+
+
 def metrics(instance: LatencyInstance, solution: LatencySolution) -> dict[str, Any]:
-    upload, compute, download = _times(instance, solution)
+    upload, compute, download = phase_times(instance, solution)
     count = len(instance.access_points)
     return {
-        "uplink_time": upload.max(),
-        "computing_time": compute.max(),
-        "downlink_time": download.max(initial=0.0),
+        "uplink_time": upload,
+        "computing_time": compute,
+        "downlink_time": download,
         "load": _by_access_point(solution.association, instance.network.work, count),
         "sensors_served": np.bincount(solution.association, minlength=count),
     }

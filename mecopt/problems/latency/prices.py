@@ -1,0 +1,33 @@
+"""Bounds that are linear in the association. They hold for any prices of 0 or more, wherever those came from."""
+
+import numpy as np
+
+from mecopt.core.arrays import Bools, Floats
+from mecopt.problems.latency.network import Links, Network
+from mecopt.problems.latency.radio import link_cost
+
+
+def pair_costs(links: Links, price: Floats, allowed: Bools) -> Floats:
+    """Σφ(ρ) over each sensor's links to each access point, for a price on each power group. 0 where not allowed."""
+    snr = np.where(allowed[links.sensor], links.snr, 0.0)
+    return links.sum_by_sensor(link_cost(links.demand[:, None], snr, price[links.group]), len(allowed))
+
+
+def phase_costs(links: Links, price: Floats, allowed: Bools) -> Floats:
+    """C_km, such that the phase lasts at least Σ C_km x_km for every allowed association x."""
+    return np.asarray(pair_costs(links, price, allowed) / (1 + price.sum()))
+
+
+def radio_costs(network: Network, uplink_price: Floats, downlink_price: Floats, allowed: Bools) -> Floats:
+    """The same for τ1 + τ3."""
+    return phase_costs(network.uplink, uplink_price, allowed) + phase_costs(network.downlink, downlink_price, allowed)
+
+
+def split_bound(network: Network, radio: Floats, server_weight: Floats, task_weight: Floats, allowed: Bools) -> float:
+    """A bound on every allowed association, in which each sensor takes its cheapest access point.
+
+    τ2 is at least any weighted mean of the servers' loads and the tasks' own run times.
+    """
+    total = server_weight.sum() + task_weight.sum()
+    computing = network.run_time * (server_weight + task_weight[:, None]) / total if total else 0.0
+    return float(np.where(allowed, radio + computing, np.inf).min(axis=1).sum())
