@@ -13,6 +13,8 @@ from mecopt.running.verdict import conclude
 from mecopt.running.worker import Worker, WorkerStopped
 from mecopt.running.worker_side import Channel
 
+SECONDS_TO_LOAD = 60.0
+
 
 def run_isolated(worker: Worker, instance: Instance, request: Request, listener: Listener | None = None) -> Result:
     """As `run_method`. If the worker has to be killed, or dies, the result is what it had reported by then."""
@@ -47,5 +49,5 @@ def run_and_stream(channel: Channel, instance: Instance, request: Request) -> Re
 
     if request.by_user:
         # Loading a user's file is not timed, but it may hang too.
-        channel.expect_within(max(request.time_limit, 60.0))
+        channel.expect_within(max(request.time_limit, SECONDS_TO_LOAD))
     return run_method(instance, request, stream)

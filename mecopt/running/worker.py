@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import IO, Any, Self
+from typing import IO, Any, NamedTuple, Self
 
 import cloudpickle
 
@@ -21,9 +21,23 @@ from mecopt.core.results import Stopped
 _SECONDS_TO_WIND_UP = 1.0
 _POLL_SECONDS = 0.1
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_BOOT = "import sys; sys.path[:] = sys.argv[1:]; from mecopt.running.worker_side import serve; serve()"
-
-Message = tuple[str, Any]
+_BOOT = """
+import signal, sys
+signal.signal(signal.SIGINT, signal.SIG_DFL)
+sys.path[:] = sys.argv[1:]
+from mecopt.running.worker_side import serve
+serve()
+"""
+# Waits for the end of a pipe that only the parent holds. Being a process of its own, it acts even if the parent
+# was killed outright and a solver holds the worker's interpreter.
+_GUARD = """
+import os, sys
+os.read(0, 1)
+try:
+    getattr(os, "killpg", os.kill)(int(sys.argv[1]), 9)
+except OSError:
+    pass
+"""
 
 
 class WorkerStopped(Exception):
@@ -34,12 +48,20 @@ class WorkerStopped(Exception):
         self.stopped = stopped
 
 
+class _Message(NamedTuple):
+    kind: str
+    payload: bytes
+    arrived: float
+
+
 class Worker:
     """Use it in a `with` block, so that no process is left behind. What the child prints goes to stderr."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
-        self._inbox: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._guard: subprocess.Popen[bytes] | None = None
+        self._inbox: queue.SimpleQueue[_Message] = queue.SimpleQueue()
+        self._additions: object = None
         self._interrupted = False
         self._deadline = math.inf
 
@@ -62,22 +84,17 @@ class Worker:
         self._interrupted, self._deadline = False, math.inf
         try:
             self._send(cloudpickle.dumps((function, args)))
+            kind, payload = self._answer(on_report)
         except KeyboardInterrupt:
             self._interrupted = True
             raise self._kill() from None
-        while True:
-            try:
-                kind, payload = self._receive()
-                if kind == "return":
-                    return payload
-                if kind == "raise":
-                    raise payload
-                if kind == "alarm" and not self._interrupted:
-                    self._deadline = time.monotonic() + payload
-                elif kind == "report" and on_report:
-                    on_report(payload)
-            except KeyboardInterrupt:
-                self.interrupt()
+        except BaseException:
+            # What is left of this call's messages would be taken for the next one's.
+            self.close()
+            raise
+        if kind == "raise":
+            raise payload
+        return payload
 
     def interrupt(self) -> None:
         """Ask the present call to stop, as Ctrl-C does. It may be called from another thread."""
@@ -88,58 +105,82 @@ class Worker:
 
     def close(self) -> None:
         """End the child, and whatever a user's code started from it."""
-        process, self._process = self._process, None
-        if process is None:
-            return
-        if sys.platform != "win32":
+        (process, guard), self._process, self._guard = (self._process, self._guard), None, None
+        if process is not None and sys.platform != "win32":
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
-        process.kill()
-        process.wait()
-        with contextlib.suppress(OSError):
-            assert process.stdin is not None
-            process.stdin.close()
+        for each in filter(None, (guard, process)):
+            each.kill()
+            each.wait()
+            with contextlib.suppress(OSError):
+                assert each.stdin is not None
+                each.stdin.close()
 
     def _send(self, task: bytes) -> None:
-        tasks = [task]
         if self._process is None or self._process.poll() is not None:
             self.close()
             self._start()
-            files, problems = catalog.additions()
-            tasks = [pickle.dumps(files), cloudpickle.dumps(problems), task]
+        files, problems = additions = catalog.additions()
+        news = None if additions == self._additions else (files, cloudpickle.dumps(problems))
+        self._additions = additions
         assert self._process is not None and self._process.stdin is not None
         # If the child is gone, the reader says so.
         with contextlib.suppress(OSError):
-            for each in tasks:
-                pickle.dump(each, self._process.stdin)
+            pickle.dump((news, task), self._process.stdin)
             self._process.stdin.flush()
 
     def _start(self) -> None:
+        # Each has a session of its own: the terminal's Ctrl-C reaches the parent alone, which passes it on once.
         self._process = subprocess.Popen(
-            [sys.executable, "-u", "-c", _BOOT, *sys.path],
+            [sys.executable, "-u", "-c", _BOOT, *map(os.fspath, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=dict.fromkeys(_THREAD_VARIABLES, "1") | dict(os.environ),
-            # The terminal's Ctrl-C reaches the parent alone, which passes it on once.
             start_new_session=True,
         )
-        self._inbox = queue.SimpleQueue()
+        self._guard = subprocess.Popen(
+            [sys.executable, "-I", "-S", "-c", _GUARD, str(self._process.pid)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        self._inbox, self._additions = queue.SimpleQueue(), None
         threading.Thread(target=_read_messages, args=(self._process.stdout, self._inbox), daemon=True).start()
 
-    def _receive(self) -> Message:
-        while time.monotonic() < self._deadline:
-            with contextlib.suppress(queue.Empty):
-                kind, payload = self._inbox.get(timeout=min(_POLL_SECONDS, max(self._deadline - time.monotonic(), 0)))
-                if kind == "closed":
-                    raise self._kill(died=True)
-                return kind, pickle.loads(payload)
-        raise self._kill()
+    def _answer(self, on_report: Callable[[Any], None] | None) -> tuple[str, Any]:
+        while True:
+            try:
+                message = self._receive()
+                payload = pickle.loads(message.payload)
+                if message.kind in ("return", "raise"):
+                    return message.kind, payload
+                if message.kind == "alarm" and not self._interrupted:
+                    self._deadline = message.arrived + payload
+                elif message.kind == "report" and on_report:
+                    on_report(payload)
+            except KeyboardInterrupt:
+                self.interrupt()
+
+    def _receive(self) -> _Message:
+        """The next message. One that arrived in time counts, however late a busy parent comes to read it."""
+        while True:
+            # A process that the child forked may hold the pipe open after the child has died.
+            died = self._process is None or self._process.poll() is not None
+            try:
+                message = self._inbox.get(timeout=min(_POLL_SECONDS, max(self._deadline - time.monotonic(), 0)))
+            except queue.Empty:
+                if died or time.monotonic() >= self._deadline:
+                    raise self._kill(died) from None
+                continue
+            if message.kind == "closed" or (message.arrived > self._deadline and message.kind == "report"):
+                raise self._kill(died=message.kind == "closed")
+            return message
 
     def _kill(self, died: bool = False) -> WorkerStopped:
         process = self._process
         if died and process:
             with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(_POLL_SECONDS)
+                process.wait(_SECONDS_TO_WIND_UP)
         self.close()
         if self._interrupted:
             return WorkerStopped(Stopped.INTERRUPTED, "The method was interrupted.")
@@ -149,8 +190,9 @@ class Worker:
         return WorkerStopped(Stopped.ERROR, f"The method's process ended with {how}: a crash, or a lack of memory.")
 
 
-def _read_messages(pipe: IO[bytes], inbox: queue.SimpleQueue[Message]) -> None:
+def _read_messages(pipe: IO[bytes], inbox: queue.SimpleQueue[_Message]) -> None:
     with pipe, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
-            inbox.put(pickle.load(pipe))
-    inbox.put(("closed", b""))
+            kind, payload = pickle.load(pipe)
+            inbox.put(_Message(kind, payload, time.monotonic()))
+    inbox.put(_Message("closed", b"", time.monotonic()))

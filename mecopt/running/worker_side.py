@@ -4,10 +4,10 @@ import contextlib
 import os
 import pickle
 import signal
-import sys
 import threading
-import time
 import traceback
+from collections.abc import Iterator
+from pathlib import Path
 from typing import IO, Any
 
 import cloudpickle
@@ -15,14 +15,41 @@ import cloudpickle
 from mecopt import catalog
 from mecopt.core.errors import Error
 
-_PR_SET_PDEATHSIG = 1
+Additions = tuple[list[Path], bytes]
+
+
+class _Interrupts:
+    """The handler of Ctrl-C. It holds an interruption back while that would do harm, and between calls."""
+
+    def __init__(self) -> None:
+        self.allowed = False
+        self.pending = False
+
+    def __call__(self, *_: object) -> None:
+        self.pending = not self.allowed
+        if self.allowed:
+            raise KeyboardInterrupt
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        if not self.allowed or threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        self.allowed = False
+        try:
+            yield
+        finally:
+            self.allowed = True
+        if self.pending:
+            self()
 
 
 class Channel:
     """The child's line to its parent."""
 
-    def __init__(self, pipe: IO[bytes]) -> None:
+    def __init__(self, pipe: IO[bytes], interrupts: _Interrupts) -> None:
         self._pipe = pipe
+        self._interrupts = interrupts
 
     def report(self, payload: Any) -> None:
         """Pass something on at once, so that it survives this process."""
@@ -34,62 +61,47 @@ class Channel:
 
     def send(self, kind: str, payload: Any) -> None:
         message = pickle.dumps((kind, cloudpickle.dumps(payload)))
-        # Half a message would spoil every later one, so an interruption waits until this one is out.
-        with _interrupts_held():
+        # Half a message would spoil every later one.
+        with self._interrupts.held():
             self._pipe.write(message)
             self._pipe.flush()
 
 
 def serve() -> None:
     """Answer calls until the parent closes the pipe."""
-    tasks, channel = os.fdopen(os.dup(0), "rb"), Channel(os.fdopen(os.dup(1), "wb"))
+    interrupts = _Interrupts()
+    signal.signal(signal.SIGINT, interrupts)
+    tasks, channel = os.fdopen(os.dup(0), "rb"), Channel(os.fdopen(os.dup(1), "wb"), interrupts)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    _end_with_parent()
-    with contextlib.suppress(EOFError, BrokenPipeError, KeyboardInterrupt):
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        for path in pickle.loads(pickle.load(tasks)):
-            catalog.load_plugin(path)
-        for problem in pickle.loads(pickle.load(tasks)):
-            catalog.register(problem)
+    with contextlib.suppress(EOFError, BrokenPipeError, KeyboardInterrupt, pickle.UnpicklingError):
         while True:
-            _answer(pickle.load(tasks), channel)
+            additions, task = pickle.load(tasks)
+            try:
+                channel.send("return", _call(additions, task, channel, interrupts))
+            except Error as error:
+                channel.send("raise", error)
+            except Exception:
+                channel.send("raise", RuntimeError(traceback.format_exc()))
+    # The parent is gone or is waiting for this end, so neither a user's threads nor a last flush may delay it.
+    os._exit(0)
 
 
-def _answer(task: bytes, channel: Channel) -> None:
+def _call(additions: Additions | None, task: bytes, channel: Channel, interrupts: _Interrupts) -> Any:
+    interrupts.allowed, interrupts.pending = True, False
     try:
+        if additions is not None:
+            learn_problems(additions)
         function, args = pickle.loads(task)
-        channel.send("return", function(channel, *args))
-    except Error as error:
-        channel.send("raise", error)
-    except Exception:
-        channel.send("raise", RuntimeError(traceback.format_exc()))
-
-
-@contextlib.contextmanager
-def _interrupts_held() -> Any:
-    if sys.platform == "win32":
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
+        return function(channel, *args)
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        interrupts.allowed = False
 
 
-def _end_with_parent() -> None:
-    """Do not outlive a parent that was killed outright."""
-    if sys.platform == "linux":
-        import ctypes
-
-        # The kernel's own watch works even while a solver holds the interpreter's lock.
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        return
-
-    def watch(parent: int) -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+def learn_problems(additions: Additions) -> None:
+    """Register another process's plug-ins: its files, and its pickled problems, which may need those files."""
+    files, problems = additions
+    for path in files:
+        catalog.load_plugin(path)
+    for problem in pickle.loads(problems):
+        catalog.register(problem)
