@@ -29,3 +29,5 @@ class Method:
     options: type[Options] = Options
     refuses: Callable[[Any, Any], str | None] | None = None
     """From the instance and the options, to why the method does not apply (another variant, too large), or None."""
+    own_diagnosis: bool = False
+    """It reports an infeasible instance itself, with metrics, so the problem's `diagnose` does not run before it."""

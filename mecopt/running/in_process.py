@@ -99,7 +99,7 @@ def attempt(run: Run, work: Callable[[], object]) -> Stopped:
 
 
 def _diagnose_or_solve(method: Method, solve: Callable[[Any, Run], object], run: Run) -> None:
-    cause = run.problem.diagnose and run.problem.diagnose(run.instance)
+    cause = run.problem.diagnose and not method.own_diagnosis and run.problem.diagnose(run.instance)
     if not cause:
         solve(run.instance, run)
     elif method.kind == "heuristic":

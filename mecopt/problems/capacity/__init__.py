@@ -1,0 +1,1 @@
+"""Available processing capacity over OFDMA: data, evaluator, generator and closed forms."""

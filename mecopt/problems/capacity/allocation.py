@@ -1,0 +1,98 @@
+"""The optimal powers for a given assignment, under all constraints."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mecopt.core.arrays import NONE, Floats, Ints
+from mecopt.core.audit import CannotComplete, Violation
+from mecopt.core.run import Run
+from mecopt.core.units import with_unit
+from mecopt.problems.capacity.bundles import Bundles, Point
+from mecopt.problems.capacity.cell import LEEWAY, Cell
+from mecopt.problems.capacity.data import Assignment, CapacityInstance, CapacitySolution
+
+_UNIT = "cycles/s"
+_PRECISION = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """An assignment with its optimal rates."""
+
+    assignment: Ints
+    holdings: Ints
+    rate: Floats
+    point: Point
+    price: float | None
+    """The priority at which a full server stops serving: γ, under an additive utility. None if there is room."""
+
+
+def complete(instance: CapacityInstance, choice: Assignment, _: Run) -> CapacitySolution:
+    return solution_of(instance, allocate(instance.cell, choice.assignment))
+
+
+def allocate(cell: Cell, assignment: Ints) -> Allocation:
+    """Raises `CannotComplete` if the requirements cannot be met."""
+    holdings = cell.holdings(assignment)
+    bundles = cell.bundles(cell.users, holdings)
+    least = bundles.least_rate(cell.required)
+    if least.sum() > cell.server:
+        raise CannotComplete(_shortfalls(cell, bundles, least))
+    if bundles.best_rate.sum() <= cell.server:
+        return Allocation(assignment, holdings, bundles.best_rate, bundles.best, None)
+    rate, price = share_server(cell, bundles, least)
+    return Allocation(assignment, holdings, rate, bundles.at(rate), price)
+
+
+def share_server(cell: Cell, bundles: Bundles, least: Floats) -> tuple[Floats, float]:
+    """The rates that fill the server, and the priority of the last unit served.
+
+    Each user's bracket is cut into steps, and steps are served by priority. The answer is within a step of that
+    for each user, which narrows the brackets. Unlike a search on the price, this is not slowed by ties or jumps.
+    """
+    count, room = len(least), max(cell.server * (1 - LEEWAY) - least.sum(), 0.0)
+    steps = int(np.clip(4096 // bundles.snr.size, 16, 128))
+    ends = np.arange(1.0, steps + 1)[:, None]
+    low, width = least, np.minimum(bundles.best_rate - least, room)
+    finest = _PRECISION * room
+    while True:
+        step = width / steps
+        priority = cell.utility.priority(bundles.users, bundles.at(low + step * ends)).T.ravel()
+        order = np.argsort(-priority, kind="stable")
+        served = order // steps
+        served, order = served[step[served] > 0], order[step[served] > 0]
+        if not served.size:
+            return low, float(cell.utility.priority(bundles.users, bundles.at(low)).max())
+        sure, last = np.searchsorted(step[served].cumsum(), [room - step.sum(), room])
+        taken = np.bincount(served[:sure], minlength=count)
+        reach = np.minimum(np.bincount(served[: last + 1], minlength=count) + 1, steps)
+        low, width, room = low + step * taken, step * (reach - taken), room - step @ taken
+        if width.sum() <= finest:
+            rest = np.clip(room / (width.sum() or 1.0), 0.0, 1.0)
+            return low + width * rest, float(priority[order[min(last, len(order) - 1)]])
+
+
+def solution_of(instance: CapacityInstance, allocation: Allocation) -> CapacitySolution:
+    budget, owned = instance.users.power, allocation.holdings != NONE
+    transmit_power = np.zeros(len(allocation.assignment))
+    transmit_power[allocation.holdings[owned]] = (budget * allocation.point.transmit_power)[owned]
+    return CapacitySolution(
+        assignment=allocation.assignment, cpu_power=budget * allocation.point.cpu_power, transmit_power=transmit_power
+    )
+
+
+def _shortfalls(cell: Cell, bundles: Bundles, least: Floats) -> list[Violation]:
+    def unmet(user: int) -> Violation:
+        most, required = bundles.best.capacity[user], cell.required[user]
+        message = f"With its subcarriers user {user} reaches at most {_shown(most)}, below the required "
+        return Violation("required", user, float(required - most), _UNIT, f"{message}{_shown(required)}.")
+
+    if short := np.flatnonzero(np.isinf(least)).tolist():
+        return [unmet(user) for user in short]
+    message = f"The requirements need {_shown(least.sum())} of the server, above its limit of {_shown(cell.server)}."
+    return [Violation("server_cpu", None, float(least.sum() - cell.server), _UNIT, message)]
+
+
+def _shown(capacity: float) -> str:
+    return with_unit(capacity, _UNIT, 7)

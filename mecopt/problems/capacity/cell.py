@@ -1,0 +1,89 @@
+"""A cell in the terms that the mathematics uses: every power is a share of its user's budget."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mecopt.core.arrays import NONE, Floats, Ints
+from mecopt.problems.capacity.bundles import Bundles, Devices
+from mecopt.problems.capacity.utilities import Utility
+
+LEEWAY = 1e-12
+"""Limits are eased by this share, so that rounding never turns a feasible instance into an infeasible one."""
+_NEGLIGIBLE_SNR = 1e-90
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Cell:
+    """Capacities and rates are in cycles/s. Arrays have a row per user."""
+
+    snr: Floats
+    """On each subcarrier, with the whole budget: g_in P_i."""
+    devices: Devices
+    required: Floats
+    server: float
+    utility: Utility
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        snr: Floats,
+        per_nat: Floats,
+        full_speed: Floats,
+        top_speed: Floats,
+        required: Floats,
+        server: float,
+        utility: Utility,
+    ) -> "Cell":
+        return cls(
+            snr=np.where(snr > _NEGLIGIBLE_SNR, snr, 0.0),
+            devices=Devices(per_nat, full_speed, np.minimum(top_speed, full_speed)),
+            required=required * (1 - LEEWAY),
+            server=server * (1 + LEEWAY),
+            utility=utility,
+        )
+
+    @property
+    def users(self) -> Ints:
+        return np.arange(len(self.snr))
+
+    @property
+    def subcarriers(self) -> Ints:
+        return np.arange(self.snr.shape[1])
+
+    def bundles(self, users: Ints, subcarriers: Ints) -> Bundles:
+        """A bundle for each of `users`, with the subcarriers in its column. Short columns are padded with -1."""
+        snr = np.where(subcarriers == NONE, 0.0, self.snr[users, subcarriers])
+        return Bundles(users, self.devices.at(users), snr)
+
+    def holdings(self, assignment: Ints) -> Ints:
+        """The subcarriers of each user, in a padded column."""
+        owned = np.flatnonzero(assignment != NONE)
+        owned = owned[np.argsort(assignment[owned], kind="stable")]
+        owner = assignment[owned]
+        slot = np.arange(len(owned)) - np.searchsorted(owner, owner)
+        holdings = np.full((slot.max(initial=0) + 1, len(self.snr)), NONE)
+        holdings[slot, owner] = owned
+        return holdings
+
+    @cached_property
+    def alone(self) -> Bundles:
+        """Each user with every subcarrier."""
+        return Bundles(self.users, self.devices, self.snr.T)
+
+    @cached_property
+    def most_rate(self) -> Floats:
+        """No user gains from offloading more."""
+        return np.minimum(self.alone.best_rate * (1 + 1e-9), self.server)
+
+    @cached_property
+    def most_capacity(self) -> Floats:
+        """U_i: what a user would reach with the server and all subcarriers to itself."""
+        return self.alone.at(np.minimum(self.alone.best_rate, self.server)).capacity * (1 + 1e-10)
+
+    @property
+    def least_capacity(self) -> Floats:
+        """No user need fall below its requirement, nor below what its own CPU gives."""
+        return np.maximum(self.required, self.devices.most_local)
