@@ -34,6 +34,12 @@ class MilpOptions(Options):
     steps: int = option(57, "Power prices on the geometric grid of cuts; more give a tighter bound", ge=2, le=1000)
 
 
+class ExactOptions(Options):
+    route: Literal["auto", "slices", "outer"] = option(
+        "auto", "slices: branch on the computing phase first; outer: outer approximation alone; auto: by the instance"
+    )
+
+
 def _too_many_associations(instance: LatencyInstance, options: Allocation) -> str | None:
     digits = np.log10(np.maximum(instance.network.usable.sum(axis=1), 1)).sum()
     most = _MOST_ASSOCIATIONS[options.allocation]
@@ -118,9 +124,10 @@ METHODS = (
     Method(
         name="exact",
         kind="exact",
-        summary="Price cuts, local search and outer approximation. Proves the gap asked for, time permitting.",
+        summary="Price cuts, local search and branching. Proves the gap asked for, time permitting.",
         solve=_function("exact:exact"),
         solvers=("highs",),
+        options=ExactOptions,
     ),
 )
 

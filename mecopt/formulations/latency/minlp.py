@@ -173,7 +173,9 @@ def _radio_frame(name: str, scope: Scope) -> pyo.ConcreteModel:
         doc=r"A downlink's SNR on the whole band at full power: $h'_{lm} = P_m g'_{lm} / (N_0 B)$",
     )
     least_up, least_down = entries(_least_share(uplink, scope)), entries(_least_share(downlink, scope), served)
-    m.uplink_share = pyo.Var(m.sensors, bounds=lambda _, k: (least_up[k], 1), doc=r"A sensor's share of the band: $b_k$")
+    m.uplink_share = pyo.Var(
+        m.sensors, bounds=lambda _, k: (least_up[k], 1), doc=r"A sensor's share of the band: $b_k$"
+    )
     m.downlink_share = pyo.Var(
         m.actuators, bounds=lambda _, i: (least_down[i], 1), doc=r"An actuator's share of the band: $b'_l$"
     )

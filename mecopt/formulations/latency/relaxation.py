@@ -87,7 +87,9 @@ def finish(m: ConicModel, instance: LatencyInstance, scope: Scope, **rest: Any) 
 
 def _add_uplink(m: ConicModel, scope: Scope, time: cp.Variable) -> None:
     links = scope.network.uplink
-    m.constant("input", links.demand / scope.unit, r"An input's time on the whole band at 1 nat/s/Hz [time units]: $d_k$")
+    m.constant(
+        "input", links.demand / scope.unit, r"An input's time on the whole band at 1 nat/s/Hz [time units]: $d_k$"
+    )
     m.constant("uplink_snr", links.snr, r"An uplink's SNR on the whole band: $h_{km}$")
     most = scope.horizon * scope.allowed
     band = m.variable("uplink_band_time", most.shape, upper=most, doc=r"Share of the band × τ1 [time units]: $w_{km}$")
@@ -108,19 +110,31 @@ def _add_uplink(m: ConicModel, scope: Scope, time: cp.Variable) -> None:
 
 def _add_downlink(m: ConicModel, scope: Scope, time: cp.Variable) -> None:
     links = scope.network.downlink
-    m.axis("actuators", len(links.demand), r"Actuators with a result to receive, each from sensor α(l): $l \in \mathcal{L}$")
-    m.constant("output", links.demand / scope.unit, r"A result's time on the whole band at 1 nat/s/Hz [time units]: $d'_l$")
+    m.axis(
+        "actuators",
+        len(links.demand),
+        r"Actuators with a result to receive, each from sensor α(l): $l \in \mathcal{L}$",
+    )
+    m.constant(
+        "output", links.demand / scope.unit, r"A result's time on the whole band at 1 nat/s/Hz [time units]: $d'_l$"
+    )
     m.constant("downlink_snr", links.snr, r"A downlink's SNR on the whole band at full power: $h'_{lm}$")
     most = scope.horizon * scope.allowed[links.sensor]
-    band = m.variable("downlink_band_time", most.shape, upper=most, doc=r"Share of the band × τ3 [time units]: $w'_{lm}$")
-    power = m.variable("downlink_power_time", most.shape, upper=most, doc=r"Share of power × τ3 [time units]: $e'_{lm}$")
+    band = m.variable(
+        "downlink_band_time", most.shape, upper=most, doc=r"Share of the band × τ3 [time units]: $w'_{lm}$"
+    )
+    power = m.variable(
+        "downlink_power_time", most.shape, upper=most, doc=r"Share of power × τ3 [time units]: $e'_{lm}$"
+    )
     m.require(
         "download",
         _carried(links, scope, m["assign"], band, power),
         doc=r"(10) Each share of a result arrives: "
         r"$d'_l x_{\alpha(l), m} \le w'_{lm} \ln(1 + h'_{lm} e'_{lm} / w'_{lm}) \quad \forall l, m$",
     )
-    m.require("downlink_band_limit", cp.sum(band) <= time, doc=r"(8) The band is shared: $\sum_{l,m} w'_{lm} \le \tau_3$")
+    m.require(
+        "downlink_band_limit", cp.sum(band) <= time, doc=r"(8) The band is shared: $\sum_{l,m} w'_{lm} \le \tau_3$"
+    )
     m.require(
         "downlink_power_limit",
         cp.sum(power, axis=0) <= time,
