@@ -1,0 +1,1 @@
+"""Placement (Bolettieri, Bruno and Mingozzi): data, evaluator, generator and closed forms."""

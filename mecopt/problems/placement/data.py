@@ -1,0 +1,70 @@
+"""Instances and solutions of the placement problem."""
+
+from functools import cached_property
+
+from mecopt.core.arrays import Bools, Floats, Ints
+from mecopt.core.schema import Instance, Record, Table, count, flag, index, index_lists, quantity, table
+from mecopt.problems.placement.network import Network, network_of
+
+
+class Stations(Table):
+    bandwidth: Floats = quantity("Hz", "Uplink band, W_m", typical=(500, 1e12))
+    cpu: Floats = quantity("cycles/s", "Speed of the server, Δ_m; 0 if there is none", zero=True, typical=(1e6, 1e15))
+    storage: Floats = quantity("bit", "Room for services and their input, Γ_m", zero=True, typical=(1e4, 1e19))
+    macro: Bools = flag("A macro station has a band of its own; the small cells share theirs, and interfere")
+
+
+class Devices(Table):
+    data_size: Floats = quantity("bit", "Data to upload, l_i", typical=(8, 1e11))
+    power: Floats = quantity("W", "Transmit power, P_i", typical=(1e-7, 15))
+
+
+class Services(Table):
+    devices: tuple[Ints, ...] = index_lists("devices", "The devices whose data it needs, U_j")
+    deadline: Floats = quantity("s", "Time for collecting and processing the data, T_j", typical=(1e-5, 1e5))
+    cycles_per_bit: Floats = quantity("cycles/bit", "Work per input bit, δ_j", typical=(0.01, 1e7))
+    storage: Floats = quantity("bit", "Size of the service itself, γ_j", zero=True, typical=(1e3, 1e16))
+
+
+class PlacementInstance(Instance):
+    noise_power: float = quantity("W", "Noise power at each station, σ²", typical=(1e-22, 1e-6))
+    backhaul_weight: float = quantity("", "Cost of one bit on one hop, μ", zero=True, omitted=1e-9)
+    rejection_penalty: float | None = quantity(
+        "",
+        "Cost of rejecting a service, ρ; by default the least multiple of 10 above any cost",
+        zero=True,
+        omitted=None,
+    )
+    stations: Stations = table(Stations, "The base stations, each of which may have a server")
+    devices: Devices = table(Devices, "The devices; one may feed several services, or none")
+    services: Services = table(Services, "The services that ask to be admitted")
+    gain: Floats = quantity(
+        "", "Linear power gain, G_im; 0 means no link", axes=("devices", "stations"), zero=True, typical=(1e-25, 1)
+    )
+    coverage: Bools = flag("Whether a station may serve a device", axes=("devices", "stations"), omitted=True)
+    backhaul_hops: Ints = count("Hops from a device's station (rows) to a host, H_mn", axes=("stations", "stations"))
+    backhaul_delay: Floats = quantity(
+        "s", "Delay from a device's station (rows) to a host, D_mn", axes=("stations", "stations"), zero=True
+    )
+
+    @cached_property
+    def network(self) -> Network:
+        """The instance in the terms that every method uses."""
+        return network_of(self)
+
+    def faults(self) -> list[str]:
+        return self.network.out_of_range()
+
+
+class Choice(Record):
+    association: Ints = index("stations", "Each device's station, m(i); none if idle", axes=("devices",), nullable=True)
+    placement: Ints = index(
+        "stations", "Each service's host, n(j); none if rejected", axes=("services",), nullable=True
+    )
+
+
+class PlacementSolution(Choice):
+    bandwidth_share: Floats = quantity(
+        "", "Each device's share of its station's band, α_i", axes=("devices",), zero=True
+    )
+    cpu_share: Floats = quantity("", "Each service's share of its host's CPU, β_j", axes=("services",), zero=True)

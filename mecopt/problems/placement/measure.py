@@ -1,0 +1,63 @@
+"""The two-part gap: first the services admitted, then the cost."""
+
+import math
+from typing import Any
+
+from mecopt.core.audit import TOLERANCE
+from mecopt.core.measure import Excess, Measure, ratio
+from mecopt.core.sense import Sense
+from mecopt.problems.placement.data import PlacementInstance
+
+
+def measure_of(instance: PlacementInstance) -> Measure:
+    return (AdmissionFirst if instance.network.admission_first else TradeOff)(instance)
+
+
+class TradeOff(Measure):
+    """A penalty that some cost may exceed: the plain gap. A bound then says nothing of how many could be admitted."""
+
+    def __init__(self, instance: PlacementInstance) -> None:
+        super().__init__(Sense.MIN)
+        self.services = len(instance.services)
+        self.penalty, self.dearest = instance.network.penalty, instance.network.dearest
+
+    def proven_rejections(self, bound: float) -> int:
+        """⌈(bound − K) / ρ⌉: with fewer rejections the objective would lie below the bound."""
+        if bound <= self.dearest or not self.penalty:
+            return 0
+        return math.ceil(min((bound * (1 - 1e-12) - self.dearest) / self.penalty, self.services))
+
+    def metrics(self, objective: float | None, bound: float | None) -> dict[str, Any]:
+        return {"most_admissible": self.services - self.proven_rejections(bound or 0.0)}
+
+
+class AdmissionFirst(TradeOff):
+    """A penalty above every cost. Gaps are on the cost, and exist only between values with equally many rejections."""
+
+    def rejections(self, objective: float) -> int:
+        """Those of a solution with this objective."""
+        return math.floor((objective + (self.penalty - self.dearest) / 2) / self.penalty)
+
+    def gap(self, objective: float, bound: float) -> float | None:
+        rejected = self.rejections(objective)
+        if self.proven_rejections(bound) < rejected:
+            return None
+        penalties = self.penalty * rejected
+        return ratio(objective - max(bound, penalties), objective - penalties)
+
+    def cutoff(self, objective: float, gap: float) -> float:
+        cost = objective - self.penalty * self.rejections(objective)
+        cutoff = objective - 0.99 * min(gap, 1.0) * cost
+        # Beside the penalties, the last digit can be worth more than the gap has to spare.
+        return cutoff if self.closes(objective, cutoff, gap) else min(math.nextafter(cutoff, math.inf), objective)
+
+    def excess(self, objective: float, best: float, bound: float | None) -> Excess | None:
+        rejected = self.rejections(objective)
+        if self.rejections(best) != rejected or self.proven_rejections(bound or 0.0) != rejected:
+            return None
+        penalties = self.penalty * rejected
+        cost_bound = None if bound is None else max(bound - penalties, 0.0)
+        return super().excess(objective - penalties, best - penalties, cost_bound)
+
+    def refutes(self, objective: float, bound: float) -> bool:
+        return bound - objective > TOLERANCE * min(abs(bound), self.dearest) + 1e-12 * abs(objective)

@@ -1,0 +1,145 @@
+"""A placement instance in the terms that methods use: powers in units of the noise, and sizes as times."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mecopt.core.arrays import NONE, Bools, Floats, Ints
+from mecopt.problems.placement.radio import efficiency
+
+if TYPE_CHECKING:
+    from mecopt.problems.placement.data import PlacementInstance
+
+_WIDEST_RANGE = 1e30
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Network:
+    """Matrices have a column per station. A *feed* is one device of one service, and feeds are ordered by service."""
+
+    snr: Floats
+    """P_i G_im / σ²."""
+    demand: Floats
+    """A device's upload time on a station's whole band at 1 nat/s/Hz, in seconds."""
+    linked: Bools
+    """The station covers the device, and hears it."""
+    small: Bools
+    run_time: Floats
+    """A service's processing time on a host's whole CPU, in seconds; infinite where there is no CPU."""
+    footprint: Floats
+    """γ_j + L_j."""
+    storage: Floats
+    deadline: Floats
+    delay: Floats
+    hops: Floats
+    feed_service: Ints
+    feed_device: Ints
+    hop_cost: Floats
+    """μ l_i, for each feed."""
+    band_cost: Floats
+    """The cost of a station's whole band."""
+    cpu_cost: Floats
+    penalty: float
+    dearest: float
+    """K, which no solution's cost exceeds."""
+
+    @property
+    def admission_first(self) -> bool:
+        return self.penalty > self.dearest
+
+    def leakage(self, devices: Ints, stations: Ints) -> Floats:
+        """The interference at every station (columns) from the whole band of each device, on its given station."""
+        across = self.small[stations, None] & self.small & (stations[:, None] != np.arange(len(self.small)))
+        return np.asarray(self.snr[devices] * across)
+
+    def interference(self, association: Ints, share: Floats) -> Floats:
+        """I_m / σ² at each station."""
+        active = np.flatnonzero(association != NONE)
+        return share[active] @ self.leakage(active, association[active])
+
+    def upload_times(self, association: Ints, share: Floats) -> Floats:
+        """Each device's, in seconds; infinite if it is idle."""
+        pairs = np.arange(len(association)), association
+        rate = share * efficiency(self.snr[pairs], share * self.interference(association, share)[association])
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.where(association != NONE, self.demand[pairs] / rate, np.inf)
+
+    def collection_times(self, association: Ints, placement: Ints, upload: Floats) -> Floats:
+        """When each admitted service has the data of its last device."""
+        device = self.feed_device
+        arrival = upload[device] + self.delay[association[device], placement[self.feed_service]]
+        return self.largest_by_service(arrival)
+
+    def largest_by_service(self, by_feed: Floats) -> Floats:
+        starts = np.searchsorted(self.feed_service, np.arange(len(self.deadline)))
+        return np.maximum.reduceat(by_feed, starts)
+
+    def in_use(self, placement: Ints) -> Bools:
+        """The devices that an admitted service needs."""
+        return np.bincount(self.feed_device, placement[self.feed_service] != NONE, len(self.snr)) > 0
+
+    def backhaul_cost(self, association: Ints, placement: Ints) -> float:
+        station, host = association[self.feed_device], placement[self.feed_service]
+        return float(self.hop_cost @ (self.hops[station, host] * (station != NONE) * (host != NONE)))
+
+    def totals(self, station: Ints, amount: Floats) -> Floats:
+        """The sum at each station, without the amounts of those that have none."""
+        return np.bincount(station + 1, amount, len(self.small) + 1)[1:].astype(float)
+
+    def out_of_range(self) -> list[str]:
+        """Ratios so far from 1 that products of them could overflow."""
+        tightest, longest = self.deadline.min(), self.deadline.max()
+        run_time = self.run_time[:, self.cpu_cost > 0]
+        ratios = {
+            "power × gain / noise_power": self.snr[self.snr != 0],
+            "data_size / (bandwidth × deadline)": np.array([self.demand.min() / longest, self.demand.max() / tightest]),
+            "cycles_per_bit × data_size / (cpu × deadline)": run_time / self.deadline[:, None],
+        }
+        faults = [
+            f"The ratio {name} reaches {values[wild].flat[0]:.3g}, outside 1e-30 to 1e30; check the units."
+            for name, values in ratios.items()
+            if (wild := ~((values >= 1 / _WIDEST_RANGE) & (values <= _WIDEST_RANGE))).any()
+        ]
+        if not (self.dearest <= _WIDEST_RANGE and self.penalty <= 10 * _WIDEST_RANGE):
+            faults.append("The costs from backhaul_weight and rejection_penalty must stay below 1e30; check the units.")
+        return faults
+
+
+@np.errstate(all="ignore")
+def network_of(instance: "PlacementInstance") -> Network:
+    stations, devices, services = instance.stations, instance.devices, instance.services
+    feed_device = np.concatenate(services.devices).astype(np.int64)
+    feed_service = np.repeat(np.arange(len(services)), [len(own) for own in services.devices])
+    input_size = np.bincount(feed_service, devices.data_size[feed_device])
+    snr = devices.power[:, None] * instance.gain / instance.noise_power
+    dearest = dearest_cost(instance.backhaul_weight, instance.backhaul_hops, input_size.sum())
+    return Network(
+        snr=snr,
+        demand=np.log(2) * devices.data_size[:, None] / stations.bandwidth,
+        linked=instance.coverage & (snr > 0),
+        small=~stations.macro,
+        run_time=(services.cycles_per_bit * input_size)[:, None] / stations.cpu,
+        footprint=services.storage + input_size,
+        storage=stations.storage,
+        deadline=services.deadline,
+        delay=instance.backhaul_delay,
+        hops=instance.backhaul_hops.astype(float),
+        feed_service=feed_service,
+        feed_device=feed_device,
+        hop_cost=instance.backhaul_weight * devices.data_size[feed_device],
+        band_cost=stations.bandwidth / stations.bandwidth.sum(),
+        cpu_cost=stations.cpu / (stations.cpu.sum() or 1.0),
+        penalty=default_penalty(dearest) if instance.rejection_penalty is None else instance.rejection_penalty,
+        dearest=dearest,
+    )
+
+
+def dearest_cost(backhaul_weight: float, hops: Ints, input_size: float) -> float:
+    """K: every band, every CPU, and all the input of all the services on the longest path."""
+    return float(2 + backhaul_weight * hops.max() * input_size)
+
+
+def default_penalty(dearest: float) -> float:
+    """The least multiple of 10 above K, which puts admission first."""
+    return float(10 * (np.floor(dearest / 10) + 1))

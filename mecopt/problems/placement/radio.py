@@ -1,0 +1,37 @@
+"""The uplink of one device: the share α of the band carries α ln(1 + s / (1 + α I)) nats per second and hertz.
+
+s is the device's SNR and I the interference at its station, in units of the noise. The rate is concave and increasing
+in α, so the upload time is convex in α. At a fixed share the time is concave in I.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mecopt.core.arrays import Floats
+
+_MOST_STEPS = 100
+
+
+def efficiency(snr: ArrayLike, felt: ArrayLike) -> Floats:
+    """η, in nat/s/Hz, for a device that feels the interference α I."""
+    return np.asarray(np.log1p(np.divide(snr, np.add(1, felt))))
+
+
+def elasticity(snr: ArrayLike, felt: Floats) -> tuple[Floats, Floats, Floats]:
+    """η, and the first and second derivative of −ln η in ln(α I). The first lies in [0, 1), the second is ≥ 0."""
+    eta, noisy = efficiency(snr, felt), felt / (1 + felt)
+    signal = -np.expm1(-eta)
+    first = noisy * signal / eta
+    return eta, first, np.maximum(first * (first + 1 / (1 + felt) - noisy * (1 - signal)), 0.0)
+
+
+def share_for(rate: ArrayLike, snr: ArrayLike, interference: ArrayLike) -> Floats:
+    """The share that carries `rate`, which some share must reach. Newton's steps approach it from below."""
+    share = np.divide(rate, np.log1p(snr))
+    for _ in range(_MOST_STEPS):
+        eta, loss, _ = elasticity(snr, share * interference)
+        step = (rate - share * eta) / (eta * np.maximum(1 - loss, 1e-15))
+        share = share + np.maximum(step, 0.0)
+        if np.all(step <= 1e-14 * share):
+            break
+    return np.asarray(share)
