@@ -6,18 +6,19 @@ from typing import Any
 from mecopt.core.faults import Fault, InvalidData, shown
 from mecopt.core.problem import Decisions, Problem
 from mecopt.core.schema import Record, fields_of
+from mecopt.core.shapes import is_list
 from mecopt.core.validation import build_decisions
-from mecopt.core.values import is_list
 
 
-def read_decisions(problem: Problem, decisions: Decisions, lengths: Mapping[str, int]) -> Record:
+def read_decisions(problem: Problem, decisions: Decisions, lengths: Mapping[str, int], base: int = 0) -> Record:
     """The problem's solution record, or one of its choices. Raises `InvalidData` for a wrong shape or index."""
     data = _as_mapping(problem, decisions)
     given = {name for name, value in data.items() if value is not None}
     forms = [problem.solution, *problem.choices]
     # The nearest form explains a misspelt or a missing key best.
     form = min(forms, key=lambda form: (len(given - fields_of(form).keys()), len(fields_of(form).keys() - given)))
-    return build_decisions(form, {name: value for name, value in data.items() if name in given}, lengths)
+    stated = {name: value for name, value in data.items() if name in given}
+    return build_decisions(form, stated, lengths, base, problem.instance)
 
 
 def choice_within(problem: Problem, solution: Record) -> Record | None:

@@ -23,6 +23,13 @@ class Fault:
         return " ".join(part for part in (spell(self.path), self.place and f"({self.place})", self.message) if part)
 
 
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands in plain data for what a reader could not take, so that it is reported with all the other faults."""
+
+    why: str
+
+
 class InvalidData(InputError):
     """All the faults of one file or dict, up to `MOST_FAULTS`."""
 
@@ -54,7 +61,9 @@ def shown(value: Any) -> str:
         return f"{value:.10g}"
     if isinstance(value, int) and value.bit_length() > 128:
         return "a huge whole number"
-    if isinstance(value, list | tuple):
+    if isinstance(value, Unreadable):
+        return "unreadable"
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
         return "a list"
     if isinstance(value, dict):
         return "an object"

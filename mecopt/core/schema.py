@@ -180,6 +180,17 @@ def _declared(record: type) -> Mapping[str, Field]:
     return {name: field.metadata["field"] for name, field in declared.items() if "field" in field.metadata}
 
 
+@cache
+def every_field(record: type) -> Mapping[str, Field]:
+    """The fields at every depth, by dotted name. Here a column has its table's axis."""
+    found = {}
+    for name, field in fields_of(record).items():
+        found[name] = field
+        for key, inner in every_field(field.record).items() if field.record else ():
+            found[f"{name}.{key}"] = dataclasses.replace(inner, axes=(name,)) if field.kind is Kind.TABLE else inner
+    return found
+
+
 def axis_lengths(record: Record) -> dict[str, int]:
     """The length of every axis that a record uses."""
     lengths: dict[str, int] = {}

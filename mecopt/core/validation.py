@@ -1,28 +1,37 @@
 """Builds a checked record from plain data, column by column, and reports all its faults together."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
 
 from mecopt.core.errors import suggest
-from mecopt.core.faults import MOST_FAULTS, Fault, InvalidData, Path, shown
-from mecopt.core.schema import Axes, Field, Instance, Kind, Record, fields_of
-from mecopt.core.values import Locate, is_list, read_array
+from mecopt.core.faults import MOST_FAULTS, Fault, InvalidData, Path, Unreadable, shown
+from mecopt.core.indices import read_index_lists, read_indices
+from mecopt.core.limits import MOST_ENTRIES, MOST_NESTING
+from mecopt.core.schema import Axes, Field, Instance, Kind, Record, count, every_field, fields_of
+from mecopt.core.shapes import Locate, fitting_shape, is_list, leading_shape, unwrapped
+from mecopt.core.values import Context, read_array
 
 R = TypeVar("R", bound=Record)
 AnyInstance = TypeVar("AnyInstance", bound=Instance)
 
 HEADER = ("format", "problem", "name", "description", "meta")
+COUNT = "count"
+"""The key that gives the length of a table whose columns are single values."""
+COUNT_FIELD: Field = count("The number of entities, if no column shows it", omitted=None).metadata["field"]
 
 
-def build_instance(record: type[AnyInstance], problem: str, data: Mapping[str, Any]) -> AnyInstance:
-    """The instance that `data` describes. Raises `InvalidData`."""
-    builder = _Builder({}, signs=True)
+def build_instance(record: type[AnyInstance], problem: str, data: Mapping[str, Any], base: int = 0) -> AnyInstance:
+    """The instance that `data` describes, with indices that start at `base`. Raises `InvalidData`."""
+    builder = _Builder(Context({}, base=base))
     values = builder.fields(record, data, (), also=HEADER)
     for key in ("name", "description"):
         if not isinstance(data.get(key), str | None):
             builder.faults.append(Fault((key,), f"is {shown(data[key])}, but must be text."))
+    if is_too_deep(data.get("meta")):
+        builder.faults.append(Fault(("meta",), f"is nested more than {MOST_NESTING} deep; flatten it."))
     builder.finish()
     instance = record(problem=problem, **{key: data.get(key) for key in ("name", "description", "meta")}, **values)
     if faults := instance.faults():
@@ -30,19 +39,38 @@ def build_instance(record: type[AnyInstance], problem: str, data: Mapping[str, A
     return instance
 
 
-def build_decisions(record: type[R], data: Mapping[str, Any], lengths: Mapping[str, int]) -> R:
+def build_decisions(
+    record: type[R],
+    data: Mapping[str, Any],
+    lengths: Mapping[str, int],
+    base: int = 0,
+    instance: type[Instance] = Instance,
+) -> R:
     """Decisions for an instance with these axis lengths. Signs are left to the evaluator, as constraints."""
-    builder = _Builder(dict(lengths), signs=False)
+    matrices = frozenset(field.axes for field in every_field(instance).values())
+    builder = _Builder(Context(dict(lengths), signs=False, base=base, matrices=matrices))
     values = builder.fields(record, data, ())
     builder.finish()
     return record(**values)
 
 
+def is_too_deep(value: Any) -> bool:
+    level = [value]
+    for _ in range(MOST_NESTING + 1):
+        # Each container once, since one may hold itself.
+        containers = {id(item): item for item in level if isinstance(item, dict | list | tuple)}.values()
+        if not containers:
+            return False
+        level = [inner for item in containers for inner in (item.values() if isinstance(item, dict) else item)]
+    return True
+
+
 class _Builder:
-    def __init__(self, lengths: dict[str, int], signs: bool) -> None:
-        self.lengths = lengths
-        self.signs = signs
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.lengths = context.lengths
         self.faults: list[Fault] = []
+        self.expanded = 0
 
     def finish(self) -> None:
         if self.faults:
@@ -51,15 +79,48 @@ class _Builder:
     def fields(self, record: type[Record], data: Mapping[str, Any], path: Path, also: Axes = ()) -> dict[str, Any]:
         declared = fields_of(record)
         excused = self._unknown(data, [*declared, *also], path)
-        # Tables fix their axes before any field is read, since one may index another.
+        tables = {name: _as_table(data.get(name)) for name, field in declared.items() if field.kind is Kind.TABLE}
+        data = {**data, **tables}
+        self._measure_tables(declared, data, path)
+        return {
+            name: self._field(data.get(name), field, field.axes, _locate((*path, name)))
+            for name, field in declared.items()
+            if name not in excused
+        }
+
+    def _measure_tables(self, declared: Mapping[str, Field], data: Mapping[str, Any], path: Path) -> None:
+        """Tables fix their axes before any field is read, since one may index another."""
+        unmeasured = []
         for name, field in declared.items():
-            if field.kind is Kind.TABLE and (length := _table_length(data.get(name))) is not None:
+            if field.kind is not Kind.TABLE or not (is_list(table := data[name]) or isinstance(table, Mapping)):
+                continue
+            length = len(table) if is_list(table) else self._count(table, field, (*path, name))
+            if length is not None and (length or field.may_be_empty):
                 self.lengths[name] = length
-        values = {}
-        for name, field in declared.items():
-            if name not in excused:
-                values[name] = self._field(data.get(name), field, field.axes, _locate((*path, name), ()))
-        return values
+            elif length == 0:
+                self.faults.append(Fault((*path, name), "is empty; give at least one."))
+            elif table.get(COUNT) is None:
+                unmeasured.append(name)
+        # A table of single values is as long as a matrix says, and else holds one entity.
+        for name in unmeasured:
+            for key, field in declared.items():
+                if name in field.axes and data.get(key) is not None:
+                    shape = fitting_shape(unwrapped(data[key]), field.axes, self.lengths)
+                    self.lengths.setdefault(name, shape[field.axes.index(name)] if shape else 1)
+            self.lengths.setdefault(name, 1)
+
+    def _count(self, table: Mapping[str, Any], field: Field, path: Path) -> int | None:
+        assert field.record is not None
+        declared = fields_of(field.record)
+        if table.get(COUNT) is not None and COUNT not in declared:
+            stated: int | None = self._field(table[COUNT], COUNT_FIELD, (), _locate((*path, COUNT)))
+            return stated
+        lengths = []
+        for name, column in declared.items():
+            if shape := leading_shape(unwrapped(table.get(name))):
+                ragged = column.kind is Kind.INDEX_LISTS
+                lengths.append((ragged, shape[1] if shape[0] == 1 and len(shape) == 2 and not ragged else shape[0]))
+        return min(lengths, key=lambda found: found[0])[1] if lengths else None
 
     def _unknown(self, keys: Iterable[Any], known: list[str], path: Path) -> set[str]:
         """Report unknown keys. Returns the fields that they seem to misspell, which are then not called missing."""
@@ -73,6 +134,8 @@ class _Builder:
 
     def _field(self, value: Any, field: Field, axes: Axes, at: Locate) -> Any:
         try:
+            if isinstance(value, Unreadable):
+                raise InvalidData([Fault(at(), value.why)])
             if value is None and not (field.nullable and not axes):
                 return self._omitted(field, axes, at)
             if field.kind is Kind.TABLE:
@@ -80,22 +143,36 @@ class _Builder:
             if field.kind is Kind.GROUP:
                 return self._group(value, field, at())
             if field.kind is Kind.INDEX_LISTS:
-                return self._index_lists(value, field, axes[0], at)
+                return read_index_lists(value, field, axes[0], self.context, at)
             if field.kind is Kind.CHOICE:
                 return _choice(value, field, at())
-            return read_array(value, field, axes, self.lengths, at, self.signs)
+            return (read_indices if field.kind is Kind.INDEX else read_array)(value, field, axes, self.context, at)
         except InvalidData as error:
             self.faults += error.faults
             return None
 
     def _omitted(self, field: Field, axes: Axes, at: Locate) -> Any:
+        shape = [self.lengths.get(axis, -1) for axis in axes]
+        if field.required and 0 in shape and -1 not in shape:
+            return self._field([], field, axes, at)
         if field.required:
             unit = f", in {field.unit}" if field.unit else ""
             raise InvalidData([Fault(at(), f"is missing; add it ({field.doc}{unit}).")])
-        if field.default is None or any(axis not in self.lengths for axis in axes):
+        if field.default is None or -1 in shape:
             return None
-        value = np.full([self.lengths[axis] for axis in axes], field.default) if axes else field.default
-        return self._field(value, field, axes, at)
+        self._expand(math.prod(shape), at())
+        # A default is in our own numbering, whatever that of the file.
+        context = Context(self.lengths, self.context.signs)
+        if field.kind is Kind.CHOICE:
+            return field.default
+        return read_array(np.full(shape, field.default), field, axes, context, at)
+
+    def _expand(self, entries: int, path: Path) -> None:
+        """Count the entries that shorthand stands for, before they take memory."""
+        self.expanded += entries
+        if self.expanded > MOST_ENTRIES:
+            message = f"stands for more than {MOST_ENTRIES:,} entries, which is the limit; check the counts."
+            raise InvalidData([Fault(path, message)])
 
     def _group(self, value: Any, field: Field, path: Path) -> Record | None:
         assert field.record is not None
@@ -108,29 +185,38 @@ class _Builder:
     def _table(self, value: Any, field: Field, path: Path) -> Record | None:
         assert field.record is not None
         axis, declared = str(path[-1]), fields_of(field.record)
-        length = _table_length(value)
-        if length is None:
-            message = f"must be a list of objects with {', '.join(declared)}, or an object of such columns"
-            raise InvalidData([Fault(path, f"{message} (with a whole 'count' if none of them is a list).")])
-        if length == 0 and not field.may_be_empty:
-            del self.lengths[axis]
-            raise InvalidData([Fault(path, "is empty; give at least one.")])
+        if not (is_list(value) or isinstance(value, Mapping)):
+            message = f"must be a list of objects with {', '.join(declared)}, or an object of such columns."
+            raise InvalidData([Fault(path, f"is {shown(value)}, but {message}")])
+        if axis not in self.lengths:
+            return None
         if isinstance(value, Mapping):
-            excused = self._unknown(value, [*declared, "count"], path)
-            columns = {name: _repeated(value.get(name), length) for name in declared if name not in excused}
+            excused = self._unknown(value, [*declared, COUNT], path)
+            columns = {name: unwrapped(value.get(name)) for name in declared if name not in excused}
+            single = [name for name, column in columns.items() if column is not None and not is_list(column)]
+            self._expand(len(single) * self.lengths[axis], path)
         else:
-            columns = self._columns_of_records(value, declared, path)
-        values = {
-            name: self._field(column, declared[name], (axis,), _locate(path, (name,)))
-            for name, column in columns.items()
-        }
+            columns, single = self._columns_of_records(value, declared, path), []
+        values = {}
+        for name, column in columns.items():
+            if name in single:
+                values[name] = self._repeated(column, declared[name], self.lengths[axis], (*path, name))
+            elif column is None and declared[name].nullable and isinstance(value, Mapping) and name in value:
+                values[name] = self._repeated(None, declared[name], self.lengths[axis], (*path, name))
+            else:
+                values[name] = self._field(column, declared[name], (axis,), _locate(path, (name,)))
         return None if self.faults else field.record(**values)
+
+    def _repeated(self, value: Any, field: Field, length: int, path: Path) -> Any:
+        if field.kind is Kind.INDEX_LISTS:
+            return self._field([[value]] * length, field, (str(path[-2]),), _locate(path[:-1], path[-1:]))
+        return np.full(length, self._field(value, field, (), _locate(path)))
 
     def _columns_of_records(self, records: Any, declared: Mapping[str, Field], path: Path) -> dict[str, Any]:
         """The columns that every record has, or may leave out."""
         excused: set[str] = set()
         for position, record in enumerate(records):
-            if not isinstance(record, Mapping):
+            if type(record) is not dict and not isinstance(record, Mapping):
                 message = f"is {shown(record)}, but must be an object with {', '.join(declared)}."
                 raise InvalidData([Fault((*path, position), message)])
             if not record.keys() <= declared.keys() and len(self.faults) <= MOST_FAULTS:
@@ -145,44 +231,21 @@ class _Builder:
             elif lacking and field.required:
                 self.faults += [Fault((*path, p, name), "is missing; add it.") for p in lacking[: MOST_FAULTS + 1]]
             else:
-                columns[name] = [record.get(name, field.default) for record in records]
+                default = None if field.nullable else field.default
+                columns[name] = [record.get(name, default) for record in records]
         return columns
-
-    def _index_lists(self, value: Any, field: Field, axis: str, at: Locate) -> tuple[Any, ...]:
-        if len(value) != self.lengths[axis]:
-            raise InvalidData([Fault(at(), f"has {len(value)} lists, but needs {self.lengths[axis]}.")])
-        lists = []
-        for position, entries in enumerate(value):
-            indices = read_array(entries, field, (field.into + " listed",), self.lengths.copy(), _locate(at(position)))
-            if len(set(indices.tolist())) < len(indices):
-                self.faults.append(Fault(at(position), f"names one of the {field.into} twice; list each once."))
-            lists.append(indices)
-        return tuple(lists)
 
 
 def _locate(before: Path, after: Path = ()) -> Locate:
     return lambda *indices: (*before, *indices, *after)
 
 
-def _table_length(value: Any) -> int | None:
-    if not isinstance(value, Mapping):
-        return len(value) if is_list(value) else None
-    if "count" in value:
-        stated = value["count"]
-        whole = isinstance(stated, int | float | np.number) and not isinstance(stated, bool) and 0 <= stated < 2**31
-        return int(stated) if whole and stated == int(stated) else None
-    # A row vector is one long row. Any other column is as long as its list.
-    columns = [column for column in value.values() if is_list(column)]
-    flat = [column for column in columns if not (len(column) == 1 and is_list(column[0]))]
-    if flat:
-        return len(flat[0])
-    return len(columns[0][0]) if columns else None
-
-
-def _repeated(column: Any, length: int) -> Any:
-    if column is None or is_list(column) or hasattr(column, "__len__") != isinstance(column, str | np.ndarray):
-        return column
-    return np.full(length, column) if isinstance(column, float) else [np.asarray(column, dtype=object).item()] * length
+def _as_table(value: Any) -> Any:
+    """A data frame, a structured array or one of our own tables, as columns."""
+    if isinstance(value, Record):
+        return {name: getattr(value, name) for name in fields_of(type(value))}
+    names = getattr(getattr(value, "dtype", None), "names", None) or getattr(value, "columns", None)
+    return value if names is None else {name: value[name] for name in names}
 
 
 def _choice(value: Any, field: Field, path: Path) -> str:

@@ -1,0 +1,117 @@
+"""The other forms that indices take: a 0/1 matrix, and lists of different lengths."""
+
+from dataclasses import replace
+from itertools import chain, pairwise
+from typing import Any
+
+import numpy as np
+
+from mecopt.core.arrays import NONE, Bools, Ints
+from mecopt.core.faults import MOST_FAULTS, Fault, InvalidData, shown
+from mecopt.core.schema import Axes, Field
+from mecopt.core.shapes import Locate, is_list, leading_shape, unwrapped, words
+from mecopt.core.values import Context, read_array
+
+_SOLVER_ROUNDING = 1e-6
+
+
+def read_indices(value: Any, field: Field, axes: Axes, context: Context, at: Locate) -> Any:
+    """Indices from 0, given as such or as a matrix with a 1 for each choice."""
+    value = unwrapped(value)
+    if len(axes) != 1 or (marks := _marks(value)) is None:
+        return read_array(value, field, axes, context, at)
+    axis = axes[0]
+    shape = (context.lengths.get(axis, len(marks)), context.lengths.get(field.into, marks.shape[1]))
+    follows_instance = marks.T.shape == shape and (field.into, axis) in context.matrices
+    if 1 in marks.shape and (marks.size == shape[0] or axis not in context.lengths):
+        # A vector. Only where there is one entity to choose from can a 1 be a mark, and no index.
+        if context.lengths.get(field.into) != 1 or not marks.any():
+            return read_array(value, field, axes, context, at)
+        marks = marks.reshape(shape)
+    elif follows_instance:
+        marks = marks.T if marks.shape != shape else _either_way(marks, field, at)
+    if marks.shape != shape:
+        turned = ", which fits only when transposed" if marks.T.shape == shape else ""
+        given = f"is a 0/1 matrix of shape {len(marks)}×{marks.shape[1]}{turned}"
+        raise InvalidData([Fault(at(), f"{given}; give {shape[0]} {words(axis)} × {shape[1]} {words(field.into)}.")])
+    if len(broken := _not_one_choice(marks, field)):
+        rule = f"of the {words(field.into)} in the 0/1 matrix, but must mark {'at most ' * field.nullable}one."
+        raise InvalidData([Fault(at(row), f"marks {marks[row].sum()} {rule}") for row in broken.tolist()])
+    context.lengths.setdefault(axis, len(marks))
+    return np.where(marks.any(axis=1), marks.argmax(axis=1), NONE)
+
+
+def read_index_lists(value: Any, field: Field, axis: str, context: Context, at: Locate) -> tuple[Ints, ...]:
+    """A list of distinct indices for each entity: from lists, from a padded matrix or from a 0/1 matrix."""
+    lists = _lists(unwrapped(value), field, context.lengths[axis], context)
+    if len(lists) != context.lengths[axis]:
+        raise InvalidData([Fault(at(), f"has {len(lists)} lists, but needs {context.lengths[axis]}.")])
+    if empty := [position for position, entries in enumerate(lists) if not len(entries)]:
+        message = f"is empty; give at least one of the {words(field.into)}."
+        raise InvalidData([Fault(at(position), message) for position in empty[: MOST_FAULTS + 1]])
+    starts = np.cumsum([0, *map(len, lists)])
+
+    def at_entry(position: int = 0) -> Any:
+        owner = int(np.searchsorted(starts, position, side="right")) - 1
+        return (*at(owner), position - int(starts[owner]))
+
+    entries = [shown(entry) if is_list(entry) else entry for entry in chain.from_iterable(lists)]
+    lengths = context.lengths | {"listed": len(entries)}
+    indices = read_array(entries, field, ("listed",), replace(context, lengths=lengths), at_entry)
+    parts = tuple(indices[start:end] for start, end in pairwise(starts))
+    if twice := [position for position, part in enumerate(parts) if len(set(part.tolist())) < len(part)]:
+        message = f"names one of the {words(field.into)} twice; list each once."
+        raise InvalidData([Fault(at(position), message) for position in twice[: MOST_FAULTS + 1]])
+    return parts
+
+
+def _marks(value: Any) -> Bools | None:
+    """Where the ones are, if this is a matrix of zeros and ones."""
+    if len(leading_shape(value)) != 2:
+        return None
+    try:
+        numbers = np.asarray(value, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    ones = np.abs(numbers - 1) <= _SOLVER_ROUNDING
+    return ones if numbers.size and (ones | (np.abs(numbers) <= _SOLVER_ROUNDING)).all() else None
+
+
+def _not_one_choice(marks: Bools, field: Field) -> Ints:
+    chosen = marks.sum(axis=1)
+    return np.flatnonzero(chosen > 1 if field.nullable else chosen != 1)[: MOST_FAULTS + 1]
+
+
+def _either_way(square: Bools, field: Field, at: Locate) -> Bools:
+    """A square matrix, where both rows and columns could stand for the entities that choose."""
+    if len(_not_one_choice(square, field)):
+        return square.T
+    if len(_not_one_choice(square.T, field)) or np.array_equal(square, square.T):
+        return square
+    raise InvalidData([Fault(at(), "is a square 0/1 matrix that can be read either way; give a list of indices.")])
+
+
+def _lists(value: Any, field: Field, count: int, context: Context) -> list[Any]:
+    if not is_list(value):
+        value = [value]
+    if count == 1 and len(value) and not is_list(value[0]):
+        value = value[None] if isinstance(value, np.ndarray) else [value]
+    if isinstance(value, np.ndarray) and value.ndim == 2:
+        return _rows(value.T if len(value) != count and 1 in value.shape else value, field, context)
+    rows = [unwrapped(row) for row in value]
+    return [row.ravel() if isinstance(row, np.ndarray) else row if is_list(row) else [row] for row in rows]
+
+
+def _rows(matrix: Any, field: Field, context: Context) -> list[Any]:
+    # Three or more zeros and ones in a row cannot be distinct indices.
+    wide = matrix.shape[1] == context.lengths.get(field.into) and (matrix.shape[1] > 2 or matrix.dtype.kind == "b")
+    if wide and (marks := _marks(matrix)) is not None:
+        return [np.flatnonzero(row) + context.base for row in marks]
+    if matrix.shape[1] == 1:
+        return list(matrix)
+    # With indices from 1, a 0 is padding only at the end of a row: anywhere else it shows that they start at 0.
+    padding = np.isnan(matrix) | (matrix == NONE)
+    if context.base and not padding.any():
+        padding = matrix == 0
+    trailing = np.logical_and.accumulate(padding[:, ::-1], axis=1)[:, ::-1]
+    return [row[~unused] for row, unused in zip(matrix, trailing, strict=True)]
