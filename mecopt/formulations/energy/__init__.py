@@ -1,0 +1,1 @@
+"""The declarative models of the energy problem."""

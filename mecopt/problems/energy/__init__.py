@@ -1,0 +1,1 @@
+"""Least transmit energy, with each user's data split over access points (Zeng)."""

@@ -1,0 +1,36 @@
+"""Which whole tasks fit on which servers."""
+
+import numpy as np
+
+from mecopt.core.arrays import Bools, Floats, Ints
+from mecopt.core.units import counted, with_unit
+from mecopt.problems.energy.network import Network
+
+
+def fitting(network: Network) -> Bools:
+    """The links on which a whole task fits, if it is alone."""
+    return network.work[:, None] < network.room
+
+
+def seats(work: Floats, room: Floats) -> Ints:
+    """The most of these tasks that fit in each room."""
+    return np.asarray(np.searchsorted(np.cumsum(np.sort(work)), room, side="left"))
+
+
+def cannot_pack(network: Network) -> str | None:
+    """A proof by counting that the tasks do not fit unsplit: for some k, the k largest find fewer than k seats."""
+    order = np.argsort(-network.work, kind="stable")
+    work = network.work[order]
+    if work[0] >= network.room.max():
+        return (
+            f"User {order[0]} needs {with_unit(work[0], 'cycles/s')} even with no time to send, "
+            f"and the fastest server has {with_unit(network.cpu.max(), 'cycles/s')}."
+        )
+    counts = np.union1d(np.arange(1, min(len(work), 200) + 1), np.geomspace(1, len(work), 20).round().astype(int))
+    for count in counts.tolist():
+        if (offered := int(seats(work[:count], network.room).sum())) < count:
+            return (
+                f"{counted(count, 'user')} need at least {with_unit(work[count - 1], 'cycles/s')} each, "
+                f"and unsplit the servers can hold only {offered:,} of them with time left to send."
+            )
+    return None
