@@ -79,8 +79,11 @@ def run_or_skip(instance: Instance, request: Request, runner: Runner = run_metho
 
 def tabulate(instance: Instance, results: Sequence[Result]) -> Comparison:
     """The table of some results on one instance. Raises `Contradiction` if one of them refutes another."""
-    problem = catalog.problem_of(instance)
-    measure = problem.measure_of(instance)
+    return tabulate_by(catalog.problem_of(instance).measure_of(instance), results, instance.problem, instance.name)
+
+
+def tabulate_by(measure: Measure, results: Sequence[Result], problem: str, instance: str | None) -> Comparison:
+    """As `tabulate`, where the instance's measure is at hand and the instance is not."""
     reached = {result.method: result.completed_objective for result in results}
     values = {method: value for method, value in reached.items() if value is not None}
     bounds = [result.bound for result in results if result.bound is not None]
@@ -90,8 +93,8 @@ def tabulate(instance: Instance, results: Sequence[Result]) -> Comparison:
         _refuse_contradictions(measure, results, next(name for name in values if values[name] == best), best)
         bound = None if bound is None else measure.sense.best(bound, best)
     return Comparison(
-        problem=problem.name,
-        instance=instance.name,
+        problem=problem,
+        instance=instance,
         sense=measure.sense,
         best=best,
         bound=bound,

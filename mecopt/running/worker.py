@@ -55,9 +55,13 @@ class _Message(NamedTuple):
 
 
 class Worker:
-    """Use it in a `with` block, so that no process is left behind. What the child prints goes to stderr."""
+    """Use it in a `with` block, so that no process is left behind. What the child prints goes to stderr.
 
-    def __init__(self) -> None:
+    Its numerical libraries use one thread, unless the environment asks for more and `one_thread` is not set.
+    """
+
+    def __init__(self, *, one_thread: bool = False) -> None:
+        self._one_thread = one_thread
         self._process: subprocess.Popen[bytes] | None = None
         self._guard: subprocess.Popen[bytes] | None = None
         self._inbox: queue.SimpleQueue[_Message] = queue.SimpleQueue()
@@ -70,6 +74,11 @@ class Worker:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def alive(self) -> bool:
+        """Whether there is a child. If not, the next call starts a new one."""
+        return self._process is not None and self._process.poll() is None
 
     @property
     def interrupted(self) -> bool:
@@ -117,7 +126,7 @@ class Worker:
                 each.stdin.close()
 
     def _send(self, task: bytes) -> None:
-        if self._process is None or self._process.poll() is not None:
+        if not self.alive:
             self.close()
             self._start()
         files, problems = additions = catalog.additions()
@@ -130,12 +139,13 @@ class Worker:
             self._process.stdin.flush()
 
     def _start(self) -> None:
+        threads = dict.fromkeys(_THREAD_VARIABLES, "1")
         # Each has a session of its own: the terminal's Ctrl-C reaches the parent alone, which passes it on once.
         self._process = subprocess.Popen(
             [sys.executable, "-u", "-c", _BOOT, *map(os.fspath, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=dict.fromkeys(_THREAD_VARIABLES, "1") | dict(os.environ),
+            env={**os.environ, **threads} if self._one_thread else {**threads, **os.environ},
             start_new_session=True,
         )
         self._guard = subprocess.Popen(
@@ -165,7 +175,7 @@ class Worker:
         """The next message. One that arrived in time counts, however late a busy parent comes to read it."""
         while True:
             # A process that the child forked may hold the pipe open after the child has died.
-            died = self._process is None or self._process.poll() is not None
+            died = not self.alive
             try:
                 message = self._inbox.get(timeout=min(_POLL_SECONDS, max(self._deadline - time.monotonic(), 0)))
             except queue.Empty:
