@@ -1,0 +1,49 @@
+"""The formulations, in the unit of cost that the slot suggests."""
+
+import numpy as np
+import scipy.optimize  # noqa: F401  (the rounding imports it on first use, which would be timed)
+
+from mecopt.algorithms.mobility.association import best_association
+from mecopt.core.errors import NotApplicable
+from mecopt.core.formulation import Formulation
+from mecopt.core.run import Run
+from mecopt.problems.mobility.data import MobilityInstance
+from mecopt.problems.mobility.evaluator import diagnose
+from mecopt.problems.mobility.pairs import pairs_of
+from mecopt.problems.mobility.scope import Scope, scope_of
+
+_DEAREST_PAIR = 100.0
+"""In multiples of the optimum. Dearer pairs are of no use, and would only spoil the solvers' numbers."""
+
+
+def minlp(instance: MobilityInstance, run: Run) -> Formulation:
+    from mecopt.formulations.mobility.minlp import build_as_printed, build_convex
+
+    build = build_as_printed if run.options.form == "paper" else build_convex
+    return build(_scope(instance, run), run.check_time)
+
+
+def milp(instance: MobilityInstance, run: Run) -> Formulation:
+    from mecopt.formulations.mobility.milp import build_milp
+
+    return build_milp(_scope(instance, run), run.check_time)
+
+
+def relaxation(instance: MobilityInstance, run: Run) -> Formulation:
+    from mecopt.formulations.mobility.relaxation import build_relaxation
+
+    return build_relaxation(_scope(instance, run))
+
+
+def sdp(instance: MobilityInstance, run: Run) -> Formulation:
+    from mecopt.formulations.mobility.sdp import build_sdp
+
+    return build_sdp(_scope(instance, run))
+
+
+def _scope(instance: MobilityInstance, run: Run) -> Scope:
+    cost = pairs_of(instance).cost
+    if (choice := best_association(instance, cost, run)) is None:
+        raise NotApplicable(f"an infeasible slot has no model. {diagnose(instance)}")
+    total = float(cost[np.arange(len(cost)), choice.association].sum()) or cost[cost > 0].min(initial=1.0)
+    return scope_of(instance, total / len(cost), run.loosened(_DEAREST_PAIR * total))

@@ -1,0 +1,143 @@
+"""The mobility problem and its methods."""
+
+from typing import Literal
+
+from mecopt.core.dynamics import Dynamics
+from mecopt.core.lazy import Lazy
+from mecopt.core.method import Method
+from mecopt.core.options import Options, option
+from mecopt.core.problem import Figure, Problem
+from mecopt.core.sense import Sense
+from mecopt.problems.mobility import evaluator
+from mecopt.problems.mobility.data import Association, MobilityInstance, MobilitySolution
+from mecopt.problems.mobility.episode import MobilityEpisode, setup
+from mecopt.problems.mobility.generator import GENERATOR
+from mecopt.problems.mobility.pairs import complete
+from mecopt.problems.mobility.sizes import too_large_to_lift, too_many_pairs, too_many_to_round
+
+
+class OmoraOptions(Options):
+    association: Literal["auto", "sdp", "assignment"] = option(
+        "auto",
+        "How P2.3 is solved. sdp: as published; assignment: its equal; auto: sdp, but for long runs and large slots",
+    )
+
+
+class BaselineOptions(OmoraOptions):
+    resources: Literal["optimal", "alternation"] = option(
+        "optimal", "optimal: the best that the baseline allows; alternation: by OMORA's rounds, as in the paper"
+    )
+
+
+class MinlpOptions(Options):
+    form: Literal["convex", "paper"] = option("convex", "paper: P2 as printed; convex: its exact convex form")
+
+
+def _sdp_too_large(instance: MobilityInstance, options: OmoraOptions) -> str | None:
+    cause = too_large_to_lift(instance) if options.association == "sdp" else None
+    return cause and cause.replace("use exact", "use association=assignment")
+
+
+def _function(name: str) -> Lazy:
+    return Lazy(f"mecopt.algorithms.mobility.{name}")
+
+
+def _baseline(name: str, rule: str) -> Method:
+    return Method(
+        name=name,
+        kind="heuristic",
+        summary=f"The paper's baseline: {rule}. All else is optimal, or by an option as OMORA would set it.",
+        solve=_function(f"baselines:{name.replace('-', '_')}"),
+        options=BaselineOptions,
+        refuses=_sdp_too_large,
+    )
+
+
+METHODS = (
+    Method(
+        name="omora",
+        kind="heuristic",
+        summary="The paper's method: speeds and powers in closed form, and the association by a rounded SDP, in turn.",
+        solve=_function("omora:omora"),
+        solvers=("scs", "clarabel"),
+        options=OmoraOptions,
+        refuses=_sdp_too_large,
+    ),
+    _baseline("no-local", "every CPU is off"),
+    _baseline("no-migration", "each device stays on its previous server"),
+    Method(
+        name="minlp",
+        kind="formulation",
+        summary="The exact mixed-integer nonlinear model. SCIP's dual bound is proven; Ipopt gives a solution only.",
+        formulate=_function("models:minlp"),
+        solvers=("scip", "ipopt"),
+        options=MinlpOptions,
+        refuses=lambda instance, _: too_many_pairs(instance, 25_000),
+    ),
+    Method(
+        name="milp",
+        kind="formulation",
+        summary="The transportation problem on each pair's optimal cost. It is exact: a proven bound and a solution.",
+        formulate=_function("models:milp"),
+        solvers=("highs", "scip"),
+        refuses=lambda instance, _: too_many_pairs(instance, 100_000),
+    ),
+    Method(
+        name="relaxation",
+        kind="formulation",
+        summary="Devices may be split between servers: a conic program. A tight proven bound and a rounded solution.",
+        formulate=_function("models:relaxation"),
+        solvers=("clarabel", "scs"),
+        refuses=lambda instance, _: too_many_pairs(instance, 25_000) or too_many_to_round(instance),
+    ),
+    Method(
+        name="sdp",
+        kind="formulation",
+        summary="The paper's SDP on each pair's optimal cost. It equals the LP: a tight bound and a rounded solution.",
+        formulate=_function("models:sdp"),
+        solvers=("scs", "clarabel"),
+        refuses=lambda instance, _: too_large_to_lift(instance),
+    ),
+    Method(
+        name="exact",
+        kind="exact",
+        summary="Closed forms for each pair, then shortest paths between servers. Seat prices prove the optimum.",
+        solve=_function("exact:exact"),
+    ),
+)
+
+PROBLEM = Problem(
+    name="mobility",
+    summary="Which server serves each moving device in a slot, at what CPU speed and power, for the least cost",
+    paper="H. Hu, W. Song, Q. Wang, F. Zhou and R. Q. Hu, Mobility-Aware Offloading and Resource Allocation "
+    "in MEC-Enabled IoT Networks",
+    instance=MobilityInstance,
+    solution=MobilitySolution,
+    sense=Sense.MIN,
+    objective=Figure("objective", "slot cost", "W"),
+    evaluate=evaluator.evaluate,
+    metrics=evaluator.metrics,
+    figures=(
+        Figure("power_cost", "power drawn", "W"),
+        Figure("migration_cost", "migration cost", "W"),
+        Figure("migrations", "migrations"),
+        Figure("rates", "rate of each device", "bit/s"),
+        Figure("devices_served", "devices at each server"),
+        Figure("p2", "the paper's objective P2", "bit²"),
+    ),
+    picture=evaluator.picture,
+    choices=(Association,),
+    complete=complete,
+    diagnose=evaluator.diagnose,
+    generator=GENERATOR,
+    dynamics=Dynamics(
+        begin=MobilityEpisode,
+        cost_unit="W",
+        backlog_unit="bit",
+        setup=setup,
+        diagnose=evaluator.too_few_seats,
+        rescue="exact",
+        outage="In an outage a device cannot reach its min_rate on its server, and runs at full CPU speed and power.",
+    ),
+    methods=METHODS,
+)

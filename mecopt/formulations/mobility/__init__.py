@@ -1,0 +1,1 @@
+"""Declarative models of one slot of the mobility problem."""

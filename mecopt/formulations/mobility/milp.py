@@ -1,0 +1,35 @@
+"""A slot as a MILP: with each pair's resources in closed form, a transportation problem is all that is left."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from mecopt.core.formulation import Fidelity, Formulation
+from mecopt.formulations.mobility.frame import Tick, formulation_of, frame
+from mecopt.problems.mobility.scope import Scope
+from mecopt.solvers.pyomo_arrays import entries
+
+
+def build_milp(scope: Scope, tick: Tick) -> Formulation:
+    m = frame("mobility, MILP", scope, tick)
+    m.pair_cost = pyo.Param(
+        m.devices,
+        m.servers,
+        initialize=entries(scope.pair_cost),
+        doc=r"A pair's least term of J, with r ≥ R and f and p in their box [cost units]: "
+        r"$c_{um} = \min_{f, p} \{ W + w_u (\bar r_u - r) \}$",
+    )
+
+    @m.Objective(sense=pyo.minimize, doc=r"(P2) Cost and service forgone [cost units]: $\sum_{u,m} c_{um} x_{um}$")
+    def slot_cost(m: Any) -> Any:
+        tick()
+        return sum(m.pair_cost[pair] * m.assign[pair] for pair in m.assign)
+
+    return formulation_of(
+        m,
+        scope,
+        fidelity=Fidelity.EXACT,
+        why="Devices share nothing but seats, so each pair's optimal resources do not depend on the association.",
+        step="Minimise over each pair's CPU speed and power in closed form. The matrix of what is left is totally "
+        "unimodular, so even its LP is exact.",
+    )

@@ -1,0 +1,1 @@
+"""Online offloading with service migration (Hu et al.): data, evaluator, generator and closed forms."""

@@ -1,0 +1,115 @@
+"""The closed forms: what a device best does on each link, at a given price of rate.
+
+Arrays have a row per device and a column per server, and may have an axis of slots before those.
+"""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from mecopt.core.arrays import Bools, Floats
+from mecopt.core.audit import ROUNDING
+
+if TYPE_CHECKING:
+    from mecopt.problems.mobility.data import MobilityInstance
+
+
+class Hardware(NamedTuple):
+    """What stays the same from slot to slot. Each device's values are a column, so that they broadcast over links."""
+
+    nat_rate: float
+    """The bit/s of one nat/s/Hz, ω / ln 2."""
+    noise: float
+    """σ² + χ."""
+    migration: float
+    """The watts of one change of server, φε."""
+    max_cpu: Floats
+    max_power: Floats
+    cycles_per_bit: Floats
+    capacitance: Floats
+    amplifier: Floats
+    circuit_power: Floats
+    min_rate: Floats
+
+    def rate(self, gain: Floats, cpu: Floats, power: Floats) -> Floats:
+        """r = f/γ + ω log₂(1 + gp)."""
+        return cpu / self.cycles_per_bit + self.nat_rate * np.log1p(gain * power)
+
+    def drawn(self, cpu: Floats, power: Floats) -> Floats:
+        """κf³ + ζp + p_r, in watts."""
+        return self.capacitance * cpu * cpu * cpu + self.amplifier * power + self.circuit_power
+
+    def free_cpu(self, price: Floats) -> Floats:
+        """(14): the speed at which one more bit/s costs `price`."""
+        return np.minimum(np.sqrt(price / (3 * self.capacitance * self.cycles_per_bit)), self.max_cpu)
+
+    def free_power(self, price: Floats, noise_floor: Floats) -> Floats:
+        """(16): the power at which one more bit/s costs `price`. It is negative where the link is not worth using."""
+        return np.minimum(price * self.nat_rate / self.amplifier - noise_floor, self.max_power)
+
+
+class Links(NamedTuple):
+    """All that depends on the channel and not on the queues."""
+
+    gain: Floats
+    """g = H / (σ² + χ)."""
+    noise_floor: Floats
+    """1/g, which is infinite without a link."""
+    best_snr: Floats
+    """Each device's SNR at full power on its strongest link."""
+    reachable: Bools
+    """Whether the least rate is met when flat out."""
+    least_cpu: Floats
+    least_power: Floats
+    """With `least_cpu`, the cheapest way to the least rate; flat out where that is out of reach."""
+
+
+def hardware_of(instance: "MobilityInstance") -> Hardware:
+    return Hardware(
+        instance.bandwidth / math.log(2),
+        instance.noise_power + instance.interference_power,
+        instance.migration_weight * instance.migration_cost,
+        *(getattr(instance.devices, name)[:, None] for name in Hardware._fields[3:]),
+    )
+
+
+def links_of(hardware: Hardware, channel_gain: Floats) -> Links:
+    gain = channel_gain / hardware.noise
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        noise_floor = 1 / gain
+        most_offloaded = hardware.nat_rate * np.log1p(gain * hardware.max_power)
+        reachable = hardware.max_cpu / hardware.cycles_per_bit + most_offloaded >= hardware.min_rate * (1 - ROUNDING)
+        cpu, power = _cheapest_split(hardware, noise_floor, most_offloaded)
+    best_snr = gain.max(axis=-1, keepdims=True) * hardware.max_power
+    cpu, power = np.where(reachable, cpu, hardware.max_cpu), np.where(reachable, power, hardware.max_power)
+    return Links(gain, noise_floor, best_snr, reachable, cpu, power)
+
+
+def best_resources(hardware: Hardware, links: Links, price: Floats) -> tuple[Floats, Floats]:
+    """The f and p that minimise κf³ + ζp − price × r, in their box and with r ≥ R.
+
+    Without that constraint both grow with the price. With it, the price is raised until the rate is R.
+    """
+    cpu, power = hardware.free_cpu(price), hardware.free_power(price, links.noise_floor)
+    return np.maximum(cpu, links.least_cpu), np.maximum(power, links.least_power)
+
+
+def rate_forgone(hardware: Hardware, links: Links, cpu: Floats, power: Floats) -> Floats:
+    """r̄ − r, without the cancellation that would spoil it near flat out."""
+    snr = links.gain * power
+    offloaded = np.log1p((links.best_snr - snr) / (1 + snr))
+    return (hardware.max_cpu - cpu) / hardware.cycles_per_bit + hardware.nat_rate * offloaded
+
+
+def _cheapest_split(hardware: Hardware, noise_floor: Floats, most_offloaded: Floats) -> tuple[Floats, Floats]:
+    """Of the least rate between CPU and radio: their marginal costs meet at a value of Wright's omega function."""
+    from scipy.special import wrightomega
+
+    required, intensity, k = hardware.min_rate, hardware.cycles_per_bit, 0.5 / hardware.nat_rate
+    level = 3 * math.log(k) + np.log(2 * hardware.amplifier / (3 * hardware.capacitance)) - 3 * np.log(intensity)
+    local = wrightomega(k * required + (level + np.log(noise_floor)) / 2) / k
+    local = np.minimum(np.maximum(local, required - most_offloaded), required)
+    offloaded = required - np.minimum(local, hardware.max_cpu / intensity)
+    power = np.where(offloaded > 0, np.expm1(offloaded / hardware.nat_rate) * noise_floor, 0.0)
+    return np.minimum(local * intensity, hardware.max_cpu), np.minimum(power, hardware.max_power)

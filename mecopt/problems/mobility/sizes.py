@@ -1,0 +1,25 @@
+"""The sizes beyond which a model is not built."""
+
+from mecopt.problems.mobility.data import MobilityInstance
+
+_MOST_LIFTED_ENTRIES = 12_000
+_MOST_DEVICES_TO_ROUND = 4_000
+
+
+def too_many_pairs(instance: MobilityInstance, most: int) -> str | None:
+    pairs = instance.gain.size
+    return f"its model would have {pairs:,} pairs, above {most:,}; use exact." if pairs > most else None
+
+
+def too_many_to_round(instance: MobilityInstance) -> str | None:
+    if (devices := len(instance.devices)) <= _MOST_DEVICES_TO_ROUND:
+        return None
+    return f"its rounding would match {devices:,} devices, above {_MOST_DEVICES_TO_ROUND:,}; use exact."
+
+
+def too_large_to_lift(instance: MobilityInstance) -> str | None:
+    devices, servers = instance.gain.shape
+    entries = devices * (servers + 1) * (servers + 2) // 2
+    if entries <= _MOST_LIFTED_ENTRIES:
+        return None
+    return f"its matrices would have {entries:,} entries, above {_MOST_LIFTED_ENTRIES:,}; use exact."
