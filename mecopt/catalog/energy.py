@@ -60,6 +60,13 @@ METHODS = (
         summary="One server with all the CPU, which each user reaches at its largest gain. A proven bound only.",
         solve=_function("iterative:pooled"),
     ),
+    Method(
+        name="exact",
+        kind="exact",
+        summary="Prices prove the split optimum; for single_ap, branching and column generation close the rest.",
+        solve=_function("exact:exact"),
+        solvers=("highs",),
+    ),
 )
 
 PROBLEM = Problem(
@@ -78,6 +85,9 @@ PROBLEM = Problem(
         Figure("users_split", "users split"),
         Figure("largest_share", "mean largest share of a split user"),
         Figure("load", "load of each access point, over its capacity"),
+        Figure("bandwidth_price", "price of bandwidth", "J/Hz"),
+        Figure("cpu_price", "price of each access point's CPU", "J/(cycles/s)"),
+        Figure("price_bound", "bound that these prices prove", "J"),
         Figure("rounds", "rounds"),
         Figure("energy_by_round", "energy by round", "J"),
     ),

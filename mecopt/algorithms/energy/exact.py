@@ -1,0 +1,36 @@
+"""`exact`: the optimum of either variant, with its proof."""
+
+from mecopt.algorithms.energy.split import Stage, split_stages
+from mecopt.core.arrays import Floats
+from mecopt.core.run import Run
+from mecopt.problems.energy.allocation import normalised
+from mecopt.problems.energy.data import EnergyInstance, Split
+from mecopt.problems.energy.prices import CEILING
+
+_TIGHT = 1e-10
+"""The split problem is solved this well whatever gap is asked for, as the last digits cost next to nothing."""
+_PROOF = "the prices in the metrics, on every link"
+
+
+def exact(instance: EnergyInstance, run: Run) -> None:
+    _solve_split(instance, run)
+
+
+def _solve_split(instance: EnergyInstance, run: Run) -> None:
+    def offer(shares: Floats) -> None:
+        run.offer(Split(data=normalised(shares, 0.0) * instance.users.input_size[:, None]))
+
+    for stage in split_stages(instance.network, _TIGHT, run.check_time):
+        _prove(stage, run)
+        if stage.shares is not None and stage.tidy_shares is not None:
+            offer(stage.tidy_shares)
+            if not run.closed:
+                offer(stage.shares)
+            if run.closed:
+                return
+
+
+def _prove(stage: Stage, run: Run) -> None:
+    if stage.bound > max(run.bound, 0.0):
+        run.record(bandwidth_price=stage.prices.band, cpu_price=stage.prices.cpu, price_bound=min(stage.bound, CEILING))
+        run.prove(min(stage.bound, CEILING), _PROOF)
