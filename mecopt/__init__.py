@@ -10,9 +10,11 @@ from mecopt.core.version import __version__
 
 if TYPE_CHECKING:
     from mecopt.api.instances import generate, load, save
+    from mecopt.api.simulating import simulate
     from mecopt.api.solving import check, formulate, gap, solve
     from mecopt.catalog import register
     from mecopt.core.audit import Check, Violation
+    from mecopt.core.dynamics import Simulation
     from mecopt.core.errors import Contradiction, Error, InputError, NotApplicable
     from mecopt.core.formulation import Formulation
     from mecopt.core.results import Result, Row
@@ -25,6 +27,7 @@ _HOMES = {
     "mecopt.api.solving": ("check", "formulate", "gap", "solve"),
     "mecopt.catalog": ("register",),
     "mecopt.core.audit": ("Check", "Violation"),
+    "mecopt.core.dynamics": ("Simulation",),
     "mecopt.core.errors": ("Contradiction", "Error", "InputError", "NotApplicable"),
     "mecopt.core.formulation": ("Formulation",),
     "mecopt.core.results": ("Result", "Row"),
@@ -45,6 +48,7 @@ __all__ = [
     "NotApplicable",
     "Result",
     "Row",
+    "Simulation",
     "Violation",
     "__version__",
     "check",
@@ -54,6 +58,7 @@ __all__ = [
     "load",
     "register",
     "save",
+    "simulate",
     "solve",
 ]
 
