@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from mecopt.core.arrays import Bools, Floats, Ints
+from mecopt.core.sense import Sense
 from mecopt.solvers.expressions import Sum
 
 POINT_TOLERANCE = 1e-5
@@ -117,6 +118,41 @@ class Translation(ABC):
     @abstractmethod
     def duals(self, multipliers: Floats) -> Callable[[Any], Any]:
         """A look-up by constraint, given the slope of the minimised objective in each row's bound."""
+
+
+class Blank(Translation):
+    """No model at all: for a `LinearProgram` that is built from arrays alone."""
+
+    def __init__(self, sense: Sense) -> None:
+        none = np.empty(0)
+        limits: dict[str, Any] = dict.fromkeys(("row_lower", "row_upper", "lower", "upper"), none)
+        self.form = MatrixForm(sign=sense.sign, cost=none, matrix=sparse.csr_array((0, 0)), integer=none > 0, **limits)
+
+    def load(self, point: Floats) -> None:
+        """There are no variables to hold it."""
+
+    def start(self) -> Floats:
+        return np.empty(0)
+
+    def duals(self, multipliers: Floats) -> Callable[[Any], Any]:
+        return multipliers.__getitem__
+
+
+class Arrays(Translation):
+    """A model that was written as arrays in the first place, and so has no variables to load."""
+
+    def __init__(self, form: MatrixForm) -> None:
+        self.form = form
+        self.point = np.full(len(form.cost), math.nan)
+
+    def load(self, point: Floats) -> None:
+        self.point = point
+
+    def start(self) -> Floats:
+        return self.point
+
+    def duals(self, multipliers: Floats) -> Callable[[Any], Any]:
+        return lambda rows: self.form.sign * multipliers[rows]
 
 
 def entry_rows(matrix: sparse.csr_array) -> Ints:
