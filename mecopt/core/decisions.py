@@ -4,15 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 from mecopt.core.faults import Fault, InvalidData, shown
+from mecopt.core.indices import as_marks
 from mecopt.core.problem import Decisions, Problem
-from mecopt.core.schema import Record, fields_of
-from mecopt.core.shapes import is_list
+from mecopt.core.schema import Field, Kind, Record, fields_of
+from mecopt.core.shapes import fitting_shape, is_list, unwrapped
 from mecopt.core.validation import build_decisions
 
 
 def read_decisions(problem: Problem, decisions: Decisions, lengths: Mapping[str, int], base: int = 0) -> Record:
     """The problem's solution record, or one of its choices. Raises `InvalidData` for a wrong shape or index."""
-    data = _as_mapping(problem, decisions)
+    data = _as_mapping(problem, decisions, lengths)
     given = {name for name, value in data.items() if value is not None}
     forms = [problem.solution, *problem.choices]
     # The nearest form explains a misspelt or a missing key best.
@@ -29,14 +30,24 @@ def choice_within(problem: Problem, solution: Record) -> Record | None:
     return None
 
 
-def _as_mapping(problem: Problem, decisions: Any) -> Mapping[str, Any]:
+def name_of_bare(candidates: Mapping[str, Field], array: Any, lengths: Mapping[str, int]) -> str | None:
+    """Which of the decisions that can stand alone an array without a name is."""
+    if len(candidates) < 2:
+        return next(iter(candidates), None)
+    array = unwrapped(array)
+    indices = [name for name, field in candidates.items() if field.kind is Kind.INDEX]
+    fitting = [name for name, field in candidates.items() if fitting_shape(array, field.axes, lengths)]
+    return next(iter((indices if as_marks(array) is not None else []) or fitting or candidates))
+
+
+def _as_mapping(problem: Problem, decisions: Any, lengths: Mapping[str, int]) -> Mapping[str, Any]:
     if isinstance(decisions, Record):
         return {name: getattr(decisions, name) for name in fields_of(type(decisions))}
     if isinstance(decisions, Mapping):
         return decisions
-    names = [list(fields_of(form)) for form in (*problem.choices, problem.solution)]
-    single = [form[0] for form in names if len(form) == 1]
-    if single and (is_list(decisions) or hasattr(decisions, "__array__")):
-        return {single[0]: decisions}
-    message = f"The decisions are {shown(decisions)}, but must be a dict with {' and '.join(names[0])}."
+    forms = [fields_of(form) for form in (*problem.choices, problem.solution)]
+    alone = {name: field for form in forms if len(form) == 1 for name, field in form.items()}
+    if (is_list(decisions) or hasattr(decisions, "__array__")) and (name := name_of_bare(alone, decisions, lengths)):
+        return {name: decisions}
+    message = f"The decisions are {shown(decisions)}, but must be a dict with {' and '.join(forms[0])}."
     raise InvalidData([Fault((), message)])

@@ -1,5 +1,6 @@
 """What a problem's generator is given, so that its draws are reproducible and comparable."""
 
+import math
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from mecopt.core.arrays import Floats
+from mecopt.core.errors import InputError
+from mecopt.core.limits import MOST_DRAWN
 from mecopt.core.options import Options
 
 
@@ -36,11 +39,13 @@ class Scene:
 
     def fading(self, name: str, rows: int, columns: int) -> Floats:
         """Rayleigh fading: unit-mean exponential power gains. Adding rows or columns keeps the earlier ones."""
+        check_size(rows, columns)
         return np.column_stack([self.stream(f"{name} {column}").exponential(size=rows) for column in range(columns)])
 
 
 def distances(points: Floats, sites: Floats, least: float) -> Floats:
     """From each point (rows) to each site (columns), and no less than `least`."""
+    check_size(len(points), len(sites))
     apart = np.hypot(points[:, None, 0] - sites[:, 0], points[:, None, 1] - sites[:, 1])
     return np.asarray(np.maximum(apart, least))
 
@@ -53,3 +58,12 @@ class Generator:
     draw: Callable[[Any, Scene], Mapping[str, Any]]
     geometry: tuple[str, str] | None = None
     """The settings that count the scene's sites and its users; None if the problem has no positions."""
+    uncounted_sites: int = 0
+    """How many sites there are beyond those that the setting counts, such as a macro station."""
+
+
+def check_size(*lengths: int) -> None:
+    """Refuse an array that would fill the memory, before it is drawn."""
+    if math.prod(lengths) > MOST_DRAWN:
+        shape = " × ".join(f"{length:,}" for length in lengths)
+        raise InputError(f"an array of {shape} is above the limit of {MOST_DRAWN:,} entries; ask for fewer entities.")

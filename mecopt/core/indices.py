@@ -18,7 +18,7 @@ _SOLVER_ROUNDING = 1e-6
 def read_indices(value: Any, field: Field, axes: Axes, context: Context, at: Locate) -> Any:
     """Indices from 0, given as such or as a matrix with a 1 for each choice."""
     value = unwrapped(value)
-    if len(axes) != 1 or (marks := _marks(value)) is None:
+    if len(axes) != 1 or (marks := as_marks(value)) is None:
         return read_array(value, field, axes, context, at)
     axis = axes[0]
     shape = (context.lengths.get(axis, len(marks)), context.lengths.get(field.into, marks.shape[1]))
@@ -65,7 +65,7 @@ def read_index_lists(value: Any, field: Field, axis: str, context: Context, at: 
     return parts
 
 
-def _marks(value: Any) -> Bools | None:
+def as_marks(value: Any) -> Bools | None:
     """Where the ones are, if this is a matrix of zeros and ones."""
     if len(leading_shape(value)) != 2:
         return None
@@ -105,7 +105,7 @@ def _lists(value: Any, field: Field, count: int, context: Context) -> list[Any]:
 def _rows(matrix: Any, field: Field, context: Context) -> list[Any]:
     # Three or more zeros and ones in a row cannot be distinct indices.
     wide = matrix.shape[1] == context.lengths.get(field.into) and (matrix.shape[1] > 2 or matrix.dtype.kind == "b")
-    if wide and (marks := _marks(matrix)) is not None:
+    if wide and (marks := as_marks(matrix)) is not None:
         return [np.flatnonzero(row) + context.base for row in marks]
     if matrix.shape[1] == 1:
         return list(matrix)

@@ -13,14 +13,21 @@ from mecopt.core.schema import Field, Instance, Record, Table, fields_of
 from mecopt.core.version import FORMAT
 
 
-def as_columns(record: Record) -> dict[str, Any]:
+def as_columns(record: Record, base: int = 0) -> dict[str, Any]:
     """A record as nested dicts of its own arrays, with each table as columns. Validation takes this back."""
-    values = {name: getattr(record, name) for name in fields_of(type(record))}
-    return _header(record) | {
-        name: as_columns(value) if isinstance(value, Record) else value
-        for name, value in values.items()
-        if value is not None
-    }
+    columns = _header(record)
+    for name, field in fields_of(type(record)).items():
+        value = getattr(record, name)
+        if isinstance(value, Record):
+            columns[name] = as_columns(value, base)
+        elif value is not None:
+            columns[name] = counted_from(base, value) if field.into and base else value
+    return columns
+
+
+def counted_from(base: int, indices: Any) -> Any:
+    """Indices, or lists of them, that start at `base`. None is one less."""
+    return tuple(entries + base for entries in indices) if isinstance(indices, tuple) else indices + base
 
 
 def as_json(value: Any) -> Any:

@@ -62,6 +62,12 @@ def read_quantity(text: str, unit: str) -> float | None:
     return conversion(numeral.unit, unit).exactly(numeral.value()) if numeral.unit else float(numeral.value())
 
 
+def is_word_for_a_value(text: str) -> bool:
+    """Such as "true" or "none". One letter is more likely a heading."""
+    word = text.strip().lower()
+    return word in _NONE_WORDS or (word in _FLAG_WORDS and len(word) > 1)
+
+
 def _numbers(entries: Any, field: Field) -> tuple[Floats, dict[int, str]]:
     """The entries as floats, with NaN for none, and what is wrong with those that are no numbers."""
     if isinstance(entries, np.ndarray):
