@@ -1,53 +1,97 @@
 """Loading, generating and saving."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mecopt import catalog
 from mecopt.core.errors import InputError
-from mecopt.core.generator import Scene
-from mecopt.core.options import read_options
-from mecopt.core.schema import Instance, fields_of
-from mecopt.core.validation import build_instance
-from mecopt.files.atomic import write_text
-from mecopt.files.json_format import json_text
-from mecopt.files.reading import Source, read_instance, with_changes
+from mecopt.core.results import Comparison
+from mecopt.core.schema import Instance
+from mecopt.files import formats
+from mecopt.files.changes import with_changes
+from mecopt.files.generating import draw_instance
+from mecopt.files.reading import Source, open_source, read_instance
+from mecopt.files.stored import is_outcome, read_any
+
+Positions = str | PathLike[str] | np.ndarray[Any, Any] | list[Any]
+"""A CSV file, or an array with x and y in metres in each row."""
 
 
-def load(source: Source | Instance, *, set: dict[str, Any] | None = None, index_base: int | None = None) -> Any:
-    """An instance from a path, a shipped name, or a dict that may hold arrays. `set` replaces fields or columns."""
-    instance = source if isinstance(source, Instance) else read_instance(source, index_base=index_base)
-    return with_changes(instance, set or {})
+def load(source: Source | Instance, *, set: Mapping[str, Any] | None = None, index_base: int | None = None) -> Any:
+    """What a path, a shipped name or a dict holds: an instance, or a saved solution, result, check or gap table.
+
+    `set` replaces fields or columns of an instance. `index_base` says where indices start, if the source does not.
+    What had to be inferred, and values that are implausible, are reported as `InputWarning`.
+    """
+    if set or isinstance(source, Instance):
+        return load_instance(source, set=set, index_base=index_base)
+    loaded = read_any(open_source(source), index_base)
+    if isinstance(loaded, Comparison):
+        from mecopt.reports.gap_table import GapTable
+
+        return GapTable.of(loaded)
+    return loaded
 
 
 def load_instance(
-    source: Source | Instance, *, set: Any = None, index_base: int | None = None, beside_solution: bool = False
+    source: Source | Instance,
+    *,
+    set: Mapping[str, Any] | None = None,
+    index_base: int | None = None,
+    beside_solution: bool = False,
 ) -> Instance:
-    """As `load`, where only an instance will do."""
-    instance: Instance = load(source, set=set, index_base=index_base)
-    return instance
+    """As `load`, where only an instance will do. `beside_solution`: `index_base` may be meant for a solution alone."""
+    if not isinstance(source, Instance):
+        document = open_source(source)
+        if is_outcome(document):
+            raise InputError(f"{document.name or 'this'} is a result or a gap table; give the instance that it is for.")
+        source = read_instance(document, index_base, beside_solution=beside_solution)
+    return with_changes(source, set or {}, 0 if beside_solution else index_base or 0)
 
 
-def generate(problem: str, /, seed: int = 0, *, sites: Any = None, users: Any = None, set: Any = None, **settings: Any) -> Any:
-    """A random instance at the paper's settings. A keyword is a generator setting, else a field or a column."""
-    settings |= ({"users": users} if isinstance(users, int) else {}) | dict(set or {})
-    definition = catalog.find(problem)
-    if (generator := definition.generator) is None:
-        raise InputError(f"{problem} has no generator; write an instance file.")
-    fields = fields_of(definition.instance)
-    known = generator.settings.model_fields
-    changes = {key: value for key, value in settings.items() if key not in known and key.partition(".")[0] in fields}
-    chosen = {key: value for key, value in settings.items() if key not in changes}
-    data = generator.draw(read_options(generator.settings, chosen, f"the {problem} generator", "setting"), Scene(seed))
-    instance = build_instance(definition.instance, problem, {"name": f"{problem}-seed-{seed}", **data})
-    return with_changes(instance, changes)
+def generate(
+    problem: str,
+    /,
+    seed: int = 0,
+    *,
+    sites: Positions | None = None,
+    users: Positions | int | None = None,
+    set: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> Any:
+    """A random instance at the paper's settings. A keyword or a key of `set` is a setting, else a field or a column.
+
+    `sites` and `users` are real positions in place of random ones. A number for `users` is the setting of that name.
+    """
+    given, positions = {}, {}
+    for key, value in [("sites", sites), ("users", users), *settings.items(), *(set or {}).items()]:
+        if key in ("sites", "users") and _is_positions(value):
+            positions[key] = value
+        elif value is not None or key not in ("sites", "users"):
+            given[key] = value
+    return draw_instance(catalog.find(problem), seed, given, positions.get("sites"), positions.get("users"))
 
 
 def save(value: Any, path: str | PathLike[str]) -> None:
-    """Write an instance, a solution, a result, a check or a gap table, whole or not at all."""
-    write_text(Path(path), json_text(value))
+    """Write an instance, a solution, a result, a check or a gap table, whole or not at all.
+
+    The suffix picks the format: .json, .yaml, .mat, .npz, .xlsx, .csv, or none for a folder of CSV files.
+    """
+    if isinstance(value, Mapping) and not formats.keeps_nesting(Path(path)):
+        value = load(value)
+    formats.write(value, Path(path))
 
 
 def check_target(path: str | PathLike[str], kind: str = "result") -> None:
     """Raise `InputError` now if `save` could not write this kind of thing there later."""
+    formats.check_target(Path(path), kind)
+
+
+def _is_positions(value: Any) -> bool:
+    if isinstance(value, str):
+        return not value.strip().isdigit()
+    return isinstance(value, PathLike | list | tuple) or getattr(value, "ndim", 0) > 0

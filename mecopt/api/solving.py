@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mecopt import catalog
-from mecopt.api.instances import load
+from mecopt.api.instances import load_instance
 from mecopt.core.audit import Check
 from mecopt.core.errors import InputError
 from mecopt.core.formulation import Formulation
@@ -40,7 +40,9 @@ def solve(
     """
     limits: dict[str, Any] = {"solver": solver, "time_limit": time_limit, "gap": gap, "seed": seed}
     if not isinstance(instance, Formulation):
-        return run_method(load(instance), make_request(method or comparison.REFERENCE, options=options, **limits))
+        return run_method(
+            load_instance(instance), make_request(method or comparison.REFERENCE, options=options, **limits)
+        )
     if method is not None or options:
         raise InputError("a formulation already has its method and options; give them to mecopt.formulate.")
     return formulating.solve_handed_out(instance, **limits)
@@ -48,7 +50,7 @@ def solve(
 
 def check(instance: Instance | Source, solution: Any, *, index_base: int | None = None) -> Check:
     """Judge a solution: a file, a result, a dict or an array. Discrete decisions alone get optimal resources."""
-    loaded = load(instance)
+    loaded = load_instance(instance)
     run = Run(catalog.problem_of(loaded), loaded)
     verdict = run.check(read_solution(loaded, solution, index_base=index_base))
     completed = verdict if verdict.completed else run.check_completed(verdict.solution)
@@ -71,7 +73,7 @@ def gap(
     """
     from mecopt.reports.gap_table import GapTable
 
-    loaded = load(instance)
+    loaded = load_instance(instance)
     if isinstance(methods, str | Given) or callable(methods):
         methods = [methods]
     limits = {"time_limit": time_limit, "gap": gap, "seed": seed}
@@ -86,7 +88,7 @@ def formulate(
 
     A model whose limits derive from a known solution keeps every solution up to `headroom` times worse than that one.
     """
-    return formulating.hand_out(load(instance), make_request(method, options=options), headroom)
+    return formulating.hand_out(load_instance(instance), make_request(method, options=options), headroom)
 
 
 def given(

@@ -1,71 +1,183 @@
-"""From a path, a shipped name or a dict, to a checked instance or to decisions."""
+"""From a path, a shipped name or a dict, to a checked instance or to checked decisions."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mecopt import catalog
 from mecopt.core.decisions import read_decisions
 from mecopt.core.errors import InputError, suggest
-from mecopt.core.faults import InvalidData
-from mecopt.core.plain import as_columns
+from mecopt.core.faults import MOST_FAULTS, Fault, InvalidData, shown
+from mecopt.core.plain import as_json
+from mecopt.core.plausibility import implausible
+from mecopt.core.problem import Problem
 from mecopt.core.results import Result
 from mecopt.core.schema import Instance, Record, axis_lengths
-from mecopt.core.validation import build_instance
+from mecopt.core.shapes import is_list
+from mecopt.core.units import listed
+from mecopt.core.validation import build_instance, is_too_deep
 from mecopt.core.version import FORMAT
-from mecopt.files.json_format import read_json
+from mecopt.files import json_format
+from mecopt.files.document import Document, Tree
+from mecopt.files.formats import open_document
+from mecopt.files.index_base import Numbering, read_numbered
+from mecopt.files.notes import warn
+from mecopt.files.raw import BadFile
 from mecopt.files.shipped import shipped_instances
+from mecopt.files.vocabulary import DETAILS, INDEX_BASE, Vocabulary
 
 Source = str | PathLike[str] | Mapping[str, Any]
 
 
-def read_instance(source: Source, *, index_base: int | None = None) -> Instance:
-    name = "" if isinstance(source, Mapping) else str(source)
-    data = source if isinstance(source, Mapping) else read_json(_locate(name))
-    if not isinstance(data, Mapping) or not isinstance(data.get("problem"), str):
-        raise InputError(f"{name}: an instance needs a field 'problem'; add it.")
-    if data.get("format", FORMAT) != FORMAT:
-        raise InputError(f"{name}: format {data['format']} is newer than this mecopt; upgrade it.")
-    problem = catalog.find(data["problem"])
-    try:
-        return build_instance(problem.instance, problem.name, data)
-    except InvalidData as error:
-        raise InvalidData(error.faults, name) from None
+def open_source(source: Any) -> Document:
+    """A path, a shipped name, or data from Python."""
+    if not isinstance(source, str | PathLike):
+        return Tree(content=source)
+    name = os.fspath(source)
+    if os.path.exists(name):  # noqa: PTH110, since pathlib raises for a name that is too long
+        return open_document(Path(name))
+    shipped = shipped_instances()
+    if name not in shipped:
+        raise InputError(f"{name}: no such file{_missing(name, list(shipped))}")
+    document = open_document(shipped[name])
+    assert isinstance(document, Tree)
+    return replace(document, name=name, content={INDEX_BASE: 0, **document.content})
+
+
+def read_instance(document: Document, index_base: int | None = None, *, beside_solution: bool = False) -> Instance:
+    with located(document):
+        problem = problem_in(document)
+        data = document.data(Vocabulary.of_instance(problem.instance), {})
+        data["meta"] = data.get("meta") if document.keeps_nesting else _meta(data.get("meta"))
+        numbering = Numbering(data.pop(INDEX_BASE, None), index_base, beside_solution)
+        instance = read_numbered(
+            lambda base: build_instance(problem.instance, problem.name, data, base), numbering, document
+        )
+    report(document, list(implausible(instance)))
+    return instance
 
 
 def read_solution(instance: Instance, source: Any, *, index_base: int | None = None) -> Record:
     """A full solution or a choice, from a path, a result, a dict or an array."""
-    name = str(source) if isinstance(source, str | PathLike) else ""
-    data = read_json(Path(name)) if name else source
-    if isinstance(data, Result):
-        data = data.solution
-    elif isinstance(data, Mapping) and "solution" in data:
-        data = data["solution"]
+    if isinstance(source, Result) or (hasattr(source, "solution") and hasattr(source, "violations")):
+        source = {"problem": getattr(source, "problem", None), "format": FORMAT, "solution": source.solution}
+    document = open_source(source)
+    solution = decisions_in(document, catalog.problem_of(instance), axis_lengths(instance), index_base)
+    report(document)
+    return solution
+
+
+def decisions_in(document: Document, problem: Problem, lengths: Mapping[str, int], index_base: int | None) -> Record:
+    """`lengths` may be empty, if there is no instance to take them from."""
+    with located(document):
+        header = document.header()
+        _check_format(header)
+        if isinstance(stated := header.get("problem"), str) and stated != problem.name:
+            raise InvalidData([Fault(("problem",), f"is {shown(stated)}, but the instance is one of {problem.name}.")])
+        if "rows" in header or (DETAILS in header and "method" not in header and "feasible" not in header):
+            raise InvalidData([Fault((), "this is a gap table; give one solution, or the result of one method.")])
+        if "solution" in header:
+            document = _inside_result(document, header)
+        vocabulary = Vocabulary.of_decisions(problem)
+        data = document.data(vocabulary, lengths)
+        numbering = Numbering(None, None if isinstance(data, Record) else index_base)
+        if isinstance(data, dict):
+            numbering = Numbering(data.get(INDEX_BASE), index_base)
+            data = {key: item for key, item in data.items() if key in vocabulary.fields or not vocabulary.knows(key)}
+            if not data and "status" in header:
+                raise _no_solution(header)
+            empty = [vocabulary.fields.get(key) for key, item in data.items() if is_list(item) and not len(item)]
+            lengths = lengths or {field.axes[0]: 0 for field in empty if field and field.axes}
+        return read_numbered(lambda base: read_decisions(problem, data, lengths, base), numbering, document)
+
+
+def problem_in(document: Document) -> Problem:
+    header = document.header()
+    _check_format(header)
+    name = header.get("problem")
+    if not isinstance(name, str):
+        given = "is missing" if name is None else getattr(name, "why", f"is {shown(name)}")
+        advice = f"an instance must name its problem, one of {listed(catalog.names()).replace(' and ', ' or ')}."
+        raise InvalidData([Fault(("problem",), given if given.endswith(".") else f"{given}; {advice}")])
     try:
-        return read_decisions(catalog.problem_of(instance), data, axis_lengths(instance))
+        return catalog.find(name)
+    except InputError as error:
+        raise InvalidData([Fault((), str(error), document.place(("problem",)))]) from None
+
+
+@contextmanager
+def located(document: Document) -> Iterator[None]:
+    """Gives each fault its file, and its line or cell."""
+    try:
+        yield
+        if document.faults:
+            raise InvalidData([])
     except InvalidData as error:
-        raise InvalidData(error.faults, name) from None
+        raise InvalidData(_placed(document, [*document.faults, *error.faults]), document.name) from None
 
 
-def with_changes(instance: Instance, changes: Mapping[str, Any]) -> Instance:
-    """The instance with fields, or whole columns such as ``access_points.cpu``, replaced."""
-    if not changes:
-        return instance
-    data = as_columns(instance)
-    for key, value in changes.items():
-        table, _, column = key.partition(".")
-        if column and isinstance(data.get(table), dict):
-            data[table] = {**data[table], column: value}
-        else:
-            data[key] = value
-    return build_instance(type(instance), instance.problem, data)
+def report(document: Document, doubts: list[Fault] | None = None) -> None:
+    """Warn of what had to be inferred, and of other doubts."""
+    warn(document.name, _placed(document, [*document.notes, *(doubts or ())]))
 
 
-def _locate(name: str) -> Path:
-    if Path(name).exists():
-        return Path(name)
-    shipped = shipped_instances()
-    if name not in shipped:
-        raise InputError(f"{name}: no such file or shipped instance; {suggest(name, shipped)}")
-    return shipped[name]
+def _placed(document: Document, faults: list[Fault]) -> list[Fault]:
+    first = list(dict.fromkeys(faults))[: MOST_FAULTS + 1]
+    return [replace(fault, place=fault.place or (document.place(fault.path) if fault.path else "")) for fault in first]
+
+
+def _check_format(header: Mapping[str, Any]) -> None:
+    stated = header.get("format")
+    number = stated.item() if isinstance(stated, np.generic) else stated
+    with suppress(ValueError):
+        number = float(number) if isinstance(number, str) else number
+    if isinstance(number, int | float) and number > FORMAT:
+        raise InvalidData([Fault(("format",), f"is {shown(number)}, newer than this mecopt reads; upgrade mecopt.")])
+    if stated is not None and not (isinstance(number, int | float) and number == FORMAT):
+        raise InvalidData([Fault(("format",), f"is {shown(stated)}, but must be {FORMAT}.")])
+
+
+def _inside_result(document: Document, header: Mapping[str, Any]) -> Document:
+    assert isinstance(document, Tree)
+    solution = header["solution"]
+    if solution is None or (is_list(solution) and not len(solution)):
+        raise _no_solution(header)
+    # What we wrote as JSON counts from 0, whatever is asked for other files.
+    stated = header.get(INDEX_BASE, 0 if "status" in header or "violations" in header else None)
+    if isinstance(solution, Mapping) and stated is not None:
+        solution = {INDEX_BASE: stated, **solution}
+    outer = document.locate
+    document.content, document.locate = solution, lambda path: outer(("solution", *path))
+    return document
+
+
+def _no_solution(header: Mapping[str, Any]) -> InvalidData:
+    status = f" (its status is {shown(header['status'])})" if "status" in header else ""
+    return InvalidData([Fault((), f"this result holds no solution{status}; give one that does.")])
+
+
+def _meta(value: Any) -> Any:
+    """Formats that cannot nest hold it as JSON text."""
+    with suppress(BadFile):
+        return json_format.parse(value) if isinstance(value, str) else value if is_too_deep(value) else as_json(value)
+    return value
+
+
+def _missing(name: str, shipped: list[str]) -> str:
+    path = Path(name)
+    if not path.suffix and path.parent.name in catalog.built_in():
+        own = [each for each in shipped if each.startswith(f"{path.parent.name}/")]
+        return f" or shipped instance; {suggest(name, own or shipped)}"
+    neighbours: list[str] = []
+    with suppress(OSError, ValueError):
+        neighbours = [
+            str(path.with_name(each.name)) for each, _ in zip(path.parent.iterdir(), range(1000), strict=False)
+        ]
+    advice = suggest(name, [*neighbours, *shipped])
+    return f"; {advice if advice.endswith('?') else 'check the path.'}"

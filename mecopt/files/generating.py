@@ -1,0 +1,107 @@
+"""Draws an instance from settings as people give them: with units, with files of positions, and with other fields."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mecopt.core.arrays import Floats
+from mecopt.core.conversion import UnitError
+from mecopt.core.errors import InputError, suggest
+from mecopt.core.faults import Fault, InvalidData, shown
+from mecopt.core.generator import Generator, Scene, check_size
+from mecopt.core.options import read_options
+from mecopt.core.plausibility import implausible
+from mecopt.core.problem import Problem
+from mecopt.core.schema import Instance
+from mecopt.core.validation import build_instance
+from mecopt.core.values import read_quantity
+from mecopt.files.changes import advice_on, with_changes
+from mecopt.files.notes import warn
+from mecopt.files.vocabulary import Vocabulary
+
+_LEAST_SIDE = 100.0
+
+
+def draw_instance(problem: Problem, seed: Any, given: Mapping[str, Any], sites: Any, users: Any) -> Instance:
+    """A key of `given` is a setting of the generator, or else a field or a column."""
+    if (generator := problem.generator) is None:
+        raise InputError(f"{problem.name} has no generator; write an instance file.")
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"the seed is {shown(seed)}, but must be a whole number, 0 or more.")
+    owner, known = f"the {problem.name} generator", generator.settings.model_fields
+    changes = {key: value for key, value in given.items() if key not in known}
+    _check_names(changes, problem, owner)
+    chosen = {key: _in_si(value, known[key], f"{owner}: setting {key}") for key, value in given.items() if key in known}
+    settings, scene = read_options(generator.settings, chosen, owner, "setting"), Scene(int(seed))
+    for number in dict(settings).values():
+        if type(number) is int:
+            check_size(number)
+    if sites is not None or users is not None:
+        if generator.geometry is None:
+            raise InputError(f"{problem.name} has no geometry: its gains are drawn without positions; leave them out.")
+        scene, counts = _real_scene(generator, settings, scene, sites, users)
+        settings = read_options(generator.settings, chosen | counts, owner, "setting")
+    try:
+        with np.errstate(all="ignore"):
+            data = generator.draw(settings, scene)
+        instance = build_instance(problem.instance, problem.name, {"name": f"{problem.name}-seed-{seed}", **data})
+    except InvalidData as error:
+        raise InvalidData(error.faults, f"{owner}, with these settings") from None
+    except MemoryError:
+        raise InputError(f"{owner}: there is not enough memory for this instance; ask for a smaller one.") from None
+    warn(owner, implausible(instance) if chosen else ())
+    return with_changes(instance, changes)
+
+
+def _check_names(changes: Mapping[str, Any], problem: Problem, owner: str) -> None:
+    assert problem.generator is not None
+    for key in changes:
+        vocabulary = Vocabulary.of_instance(problem.instance)
+        if vocabulary.heading(key, loosely=False) is None:
+            as_setting, as_field = (
+                suggest(str(key), problem.generator.settings.model_fields),
+                advice_on(key, vocabulary),
+            )
+            is_column = any(name.endswith(f".{key}") for name in vocabulary.fields)
+            advice = as_field if is_column or (as_field.endswith("?") and not as_setting.endswith("?")) else as_setting
+            raise InputError(f"{owner} has no setting '{key}'; {advice}")
+
+
+def _in_si(value: Any, setting: Any, subject: str) -> Any:
+    if isinstance(value, list | tuple):
+        return [_in_si(item, setting, subject) if isinstance(item, str) else item for item in value]
+    try:
+        number = (
+            read_quantity(value, (setting.json_schema_extra or {}).get("unit", "")) if isinstance(value, str) else None
+        )
+    except UnitError as error:
+        raise InputError(f"{subject} {error}") from None
+    return value if number is None else number
+
+
+def _real_scene(generator: Generator, settings: Any, scene: Scene, *sources: Any) -> tuple[Scene, dict[str, int]]:
+    """The positions, and the settings that count them. A count that was asked for takes a sample."""
+    from mecopt.files.positions import read_positions
+
+    assert generator.geometry is not None
+    real = read_positions(*sources)
+    area = np.vstack([points for points in real if points is not None])
+    chosen, counts = [], {}
+    for name, points, extra in zip(generator.geometry, real, (generator.uncounted_sites, 0), strict=True):
+        wanted = getattr(settings, name) + extra
+        if points is None:
+            warn("", [Fault((), f"{name} have no positions, so {wanted} are drawn in the area that the others cover.")])
+            points = _scattered(scene, name, wanted, area)
+        elif name in settings.model_fields_set:
+            if wanted > len(points):
+                raise InputError(f"{name}={wanted - extra} needs {wanted} positions, but there are {len(points)}.")
+            points = points[np.sort(scene.stream(f"sample of {name}").permutation(len(points))[:wanted])]
+        chosen.append(points)
+        counts[name] = len(points) - extra
+    return Scene(scene.seed, *chosen), counts
+
+
+def _scattered(scene: Scene, name: str, count: int, area: Floats) -> Floats:
+    middle, sides = (area.min(axis=0) + area.max(axis=0)) / 2, np.maximum(np.ptp(area, axis=0), _LEAST_SIDE)
+    return np.asarray(middle + (scene.points(name, count, 1.0) - 0.5) * sides)

@@ -1,0 +1,156 @@
+"""Real positions of sites and users, in metres or as latitude and longitude."""
+
+import os
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mecopt.core.arrays import Floats
+from mecopt.core.errors import InputError
+from mecopt.core.faults import MOST_FAULTS, Fault, InvalidData
+from mecopt.core.schema import Field, Kind
+from mecopt.core.values import Context, read_array
+from mecopt.files.csv_format import read_sheet
+from mecopt.files.notes import warn
+from mecopt.files.raw import BadFile
+from mecopt.files.sheets.cells import Cells, Numbers
+from mecopt.files.sheets.columns import find_columns
+from mecopt.files.sheets.matrices import take_apart
+from mecopt.files.vocabulary import Vocabulary, in_si
+
+EARTH_RADIUS = 6_371_000.0
+_FAR = 100e3
+
+_METRES = Field(kind=Kind.QUANTITY, doc="A coordinate", unit="m", axes=("points",), negative=True)
+_DEGREES = replace(_METRES, unit="")
+_HEADINGS = {
+    "x": ("x", "east", "easting", "pos_x", "x_pos", "x_coord"),
+    "y": ("y", "north", "northing", "pos_y", "y_pos", "y_coord"),
+    "latitude": ("latitude", "lat", "latitude_deg", "lat_deg"),
+    "longitude": ("longitude", "lon", "long", "lng", "longitude_deg", "lon_deg"),
+}
+_COORDINATE = {heading: name for name, headings in _HEADINGS.items() for heading in headings}
+_LARGEST = {"x": 1e9, "y": 1e9, "latitude": 90.0, "longitude": 360.0}
+
+
+@dataclass(frozen=True)
+class _Points:
+    """A file may give both kinds."""
+
+    source: str
+    metres: Floats | None = None
+    degrees: Floats | None = None
+
+
+def read_positions(sites: Any, users: Any) -> tuple[Floats | None, Floats | None]:
+    """Both in metres on one plane, a row each. Each is a CSV file, an array in metres, or None."""
+    given = {name: _points(source, name) for name, source in (("sites", sites), ("users", users)) if source is not None}
+    in_metres = {name: points.metres for name, points in given.items() if points.metres is not None}
+    in_degrees = {name: points.degrees for name, points in given.items() if points.degrees is not None}
+    if len(in_degrees) == len(given):
+        centre = sum(_on_sphere(degrees).sum(axis=0) for degrees in in_degrees.values())
+        in_metres = {name: _flattened(degrees, np.asarray(centre)) for name, degrees in in_degrees.items()}
+    elif len(in_metres) < len(given):
+        metres, degrees = (given[next(iter(names))].source for names in (in_metres, in_degrees))
+        raise InputError(f"{metres} is in metres and {degrees} in degrees, so they share no origin; use one kind.")
+    if len(given) == 2:
+        _check_overlap(in_metres["sites"], in_metres["users"], given["users"].source)
+    return in_metres.get("sites"), in_metres.get("users")
+
+
+def _points(source: Any, name: str) -> _Points:
+    if not isinstance(source, str | PathLike):
+        context = Context({"coordinates": 2})
+        return _Points(name, read_array(source, _METRES, ("points", "coordinates"), context, lambda *i: (name, *i)))
+    path = os.fspath(source)
+    try:
+        points = _in_sheet(read_sheet(Path(path)), path)
+    except BadFile as error:
+        raise InputError(f"{path}: {error}") from None
+    except InvalidData as error:
+        raise InvalidData(error.faults, path) from None
+    if points.metres is not None and points.degrees is None and 0 < np.ptp(points.metres, axis=0).max() < 1:
+        warn(path, [Fault((), "all positions lie within a metre; if they are degrees, name them latitude, longitude.")])
+    return points
+
+
+def _in_sheet(cells: Cells, path: str) -> _Points:
+    fields = {heading: _METRES if name in "xy" else _DEGREES for heading, name in _COORDINATE.items()}
+    columns = find_columns(cells, Vocabulary(fields, ()), []) if len(cells) else None
+    if columns is None:
+        return _without_header(cells, path)
+    numbers = Numbers(cells.sheet, [column.cells for column in columns.known])
+    found, faults = {}, list(columns.faults)
+    for column in columns.known:
+        name = _COORDINATE[column.heading.name]
+        values = numbers.read(column.cells)
+        if name in "xy" and column.heading.remark:
+            values = in_si(values, column.heading.remark, "m")
+        try:
+            if name in found:
+                raise InvalidData([Fault((name,), "is given twice; keep one.")])
+            found[name] = _coordinate(name, values, fields[column.heading.name])
+        except InvalidData as error:
+            faults += [replace(fault, place=column.cells.place(*map(int, fault.path[1:2]))) for fault in error.faults]
+    metres, degrees = (
+        np.column_stack([found[name] for name in pair]) if found.keys() >= set(pair) else None
+        for pair in (("x", "y"), ("latitude", "longitude"))
+    )
+    if faults or (metres is None and degrees is None):
+        raise InvalidData(faults or [Fault((), "it needs columns x and y, or latitude and longitude; add the other.")])
+    return _Points(path, metres, degrees)
+
+
+def _coordinate(name: str, values: Any, field: Field) -> Floats:
+    if hasattr(values, "why"):
+        raise InvalidData([Fault((name,), values.why)])
+    numbers: Floats = read_array(values, field, field.axes, Context({}), lambda *indices: (name, *indices))
+    if len(outside := np.flatnonzero(np.abs(numbers) > _LARGEST[name])[: MOST_FAULTS + 1].tolist()):
+        rule = f"must lie within ±{_LARGEST[name]:g}; check that the headings are the right way round."
+        raise InvalidData([Fault((name, row), f"is {numbers[row]:.10g}, but {rule}") for row in outside])
+    return numbers
+
+
+def _without_header(cells: Cells, path: str) -> _Points:
+    """Two columns are metres if they cannot be degrees."""
+    block = take_apart(cells, ("points", "coordinates"), {"coordinates": 2}, []) if len(cells) else None
+    if block is not None and block.header is None and block.body.shape[1] == 2:
+        values = Numbers(cells.sheet, [block.body]).read(block.body)
+        try:
+            metres = read_array(values, _METRES, ("points", "coordinates"), Context({}), lambda *i: ("positions", *i))
+        except InvalidData as error:
+            places = [block.body.place(*map(int, fault.path[1:])) for fault in error.faults]
+            raise InvalidData(
+                [replace(f, place=place) for f, place in zip(error.faults, places, strict=True)]
+            ) from None
+        largest = np.abs(metres).max(axis=0)
+        if (largest.min() > 90 or largest.max() > 360) and largest.max() <= _LARGEST["x"]:
+            return _Points(path, metres)
+    raise InvalidData([Fault((), "it needs a header that says what it holds: x,y in metres, or latitude,longitude.")])
+
+
+def _on_sphere(degrees: Floats) -> Floats:
+    latitude, longitude = np.radians(degrees).T
+    return np.column_stack(
+        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    )
+
+
+def _flattened(degrees: Floats, centre: Floats) -> Floats:
+    """Metres east and north, by the azimuthal equidistant projection: true distances from the centre, anywhere."""
+    latitude, longitude = np.arctan2(centre[2], np.hypot(*centre[:2])), np.arctan2(centre[1], centre[0])
+    up = _on_sphere(np.degrees([[latitude, longitude]]))[0]
+    east = np.array([-np.sin(longitude), np.cos(longitude), 0.0])
+    points = _on_sphere(degrees)
+    x, y = points @ east, points @ np.cross(up, east)
+    distance, bearing = EARTH_RADIUS * np.arctan2(np.hypot(x, y), points @ up), np.arctan2(y, x)
+    return np.column_stack([distance * np.cos(bearing), distance * np.sin(bearing)])
+
+
+def _check_overlap(sites: Floats, users: Floats, source: str) -> None:
+    outside = np.maximum(np.maximum(sites.min(axis=0) - users, users - sites.max(axis=0)), 0)
+    if (farthest := float(np.hypot(*outside.T).max())) > _FAR:
+        warn(source, [Fault((), f"a user is {farthest / 1e3:,.0f} km or more from every site; check the coordinates.")])

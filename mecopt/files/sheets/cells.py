@@ -1,0 +1,137 @@
+"""A block of cells that remembers where each of them stood, and the values that they hold."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from mecopt.core.arrays import Bools, Ints
+from mecopt.core.faults import Unreadable, shown
+from mecopt.core.numerals import read_numeral
+from mecopt.files.raw import check_entries
+
+EMPTY = Unreadable("is empty; fill it in.")
+
+_ROW = 2**32
+_NOT_PLAIN = re.compile(r",|\.\d{3}\.")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    title: str = ""
+    """How a message names it."""
+    separator: str | None = None
+    """That of a text file. A workbook has none."""
+
+    def place(self, row: int, column: int) -> str:
+        cell = f"cell {_letters(column)}{row}" if self.separator is None else f"line {row}, column {column + 1}"
+        return f"{self.title}, {cell}" if self.title else cell
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """`values` holds text, numbers and truth values, and None where a cell is blank."""
+
+    sheet: Sheet
+    values: Any
+    addresses: Ints
+
+    @classmethod
+    def of(cls, sheet: Sheet, rows: Iterable[tuple[int, Sequence[Any]]]) -> Self:
+        """From numbered rows. Empty rows and columns are left out."""
+        kept, width = {}, 0
+        for number, row in rows:
+            cells = [None if type(cell) is str and not cell.strip() else cell for cell in row]
+            while cells and cells[-1] is None:
+                cells.pop()
+            if cells:
+                kept[number], width = cells, max(width, len(cells))
+                check_entries(len(kept) * width)
+        values = np.full((len(kept), width), None)
+        for position, cells in enumerate(kept.values()):
+            values[position, : len(cells)] = cells
+        block = cls(sheet, values, np.add.outer(np.array(list(kept), dtype=np.int64) * _ROW, np.arange(width)))
+        return block[:, block.filled.any(axis=0)]
+
+    def __getitem__(self, where: Any) -> Self:
+        return type(self)(self.sheet, self.values[where], np.asarray(self.addresses[where]))
+
+    def __len__(self) -> int:
+        return len(self.addresses)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.addresses.shape
+
+    @property
+    def filled(self) -> Bools:
+        return np.asarray(self.values != None, dtype=bool)  # noqa: E711
+
+    def turned(self) -> Self:
+        return type(self)(self.sheet, self.values.T, self.addresses.T)
+
+    def place(self, *indices: int) -> str:
+        """That of one cell, or of the first in a row or in the block."""
+        inside = len(indices) <= len(self.shape) and all(i < n for i, n in zip(indices, self.shape, strict=False))
+        addresses = np.ravel(self.addresses[indices] if inside else self.addresses)
+        return self.sheet.place(*divmod(int(addresses[0]), _ROW)) if len(addresses) else self.sheet.title
+
+
+class Numbers:
+    """Reads cells with the decimal mark that their sheet is seen to use."""
+
+    def __init__(self, sheet: Sheet, evidence: Iterable[Cells]) -> None:
+        self._usual = "," if sheet.separator == ";" else "."
+        texts = [cell for cells in evidence for cell in cells.values.ravel().tolist() if type(cell) is str]
+        plain = self._usual == "." and not _NOT_PLAIN.search("\n".join(texts))
+        numerals = () if plain else map(read_numeral, set(map(_bare, texts)))
+        self._marks = {"."} if plain else {numeral.mark for numeral in numerals if numeral and numeral.mark}
+
+    def read(self, cells: Cells, blank: Any = EMPTY) -> Any:
+        """An array if all are plain numbers; else nested lists, in which other text is left for validation."""
+        flat = cells.values.ravel().tolist()
+        kinds = set(map(type, flat))
+        if kinds <= {float, int} or (kinds == {str} and self._marks == {"."}):
+            try:
+                return np.array(list(map(float, flat))).reshape(cells.shape)
+            except (ValueError, OverflowError):
+                pass
+        read = np.full(len(flat), None)
+        read[:] = [blank if cell is None else self._text(cell) if type(cell) is str else cell for cell in flat]
+        return read.reshape(cells.shape).tolist()
+
+    def _text(self, cell: str) -> Any:
+        text = _bare(cell)
+        numeral = read_numeral(text)
+        if numeral is None:
+            return text
+        mark = next(iter(self._marks), self._usual)
+        if numeral.ambiguous and (len(self._marks) > 1 or (not self._marks and mark not in text)):
+            return Unreadable(f"is {shown(text)}, {numeral.doubt()}")
+        value = numeral.value(mark)
+        return f"{value:e} {numeral.unit}" if numeral.unit else float(value)
+
+
+def whole_number(cell: Any) -> int | None:
+    if type(cell) is str and re.fullmatch(r"[0-9]{1,12}(?:[.,]0*(?:[eE]\+?0+)?)?", text := _bare(cell)):
+        return int(re.split(r"[.,]", text)[0])
+    return int(cell) if type(cell) in (int, float) and 0 <= cell < 1e12 and cell == int(cell) else None
+
+
+def text_of(cell: Any) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if cell is None or isinstance(cell, Unreadable) else str(cell)
+
+
+def _bare(text: str) -> str:
+    """Without what makes a spreadsheet keep a number as text."""
+    text = text.strip()
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

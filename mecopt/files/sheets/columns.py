@@ -1,0 +1,148 @@
+"""Finds the headings of a sheet in which each column, or each row, is one field."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mecopt.core.conversion import is_unit
+from mecopt.core.faults import Fault
+from mecopt.files.sheets.cells import Cells, text_of, whole_number
+from mecopt.files.sheets.labels import counts_up, is_general_label, names_axis
+from mecopt.files.sheets.matrices import is_value
+from mecopt.files.vocabulary import TEXTS, Heading, Vocabulary, simplified
+
+_MOST_TITLE_ROWS = 50
+_MOST_HEADINGS = 200
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "meaning")
+_VALUE_HEADINGS, _UNIT_HEADINGS = ("value", "values"), ("unit", "units")
+
+
+@dataclass(frozen=True)
+class Column:
+    heading: Heading
+    cells: Cells
+    place: str
+
+
+@dataclass
+class Columns:
+    """The columns of one sheet, by what their headings are."""
+
+    known: list[Column] = field(default_factory=list)
+    unknown: list[Column] = field(default_factory=list)
+    labels: dict[str, Cells] = field(default_factory=dict)
+    """By the axis that the heading names, or by "" if it names none."""
+    faults: list[Fault] = field(default_factory=list)
+
+
+def find_columns(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns | None:
+    """None if no cell names a field. `axes` are those for which a column may hold labels."""
+    across, row = _best_row(cells, vocabulary)
+    down, column = _best_row(cells.turned(), vocabulary)
+    if not (across or down):
+        return None
+    if across == down:
+        # One name alone heads a row if a value stands beside it, and none below.
+        beside, below = cells.values[row, column + 1 :][:1], cells.values[row + 1 :, column][:1]
+        down += any(map(is_value, beside)) and not any(map(is_value, below))
+        down += simplified(text_of(cells.values[row, column])) in TEXTS and len(beside) > 0 and not len(below)
+    if down > across:
+        return _from_rows(cells[:, column:], vocabulary, axes)
+    return _from_columns(_rejoined(cells[row:]), vocabulary, axes)
+
+
+def _best_row(cells: Cells, vocabulary: Vocabulary) -> tuple[int, int]:
+    """How many fields the likeliest header names, and its position. A title that names one comes before it."""
+    scores = [
+        (len({heading.name for cell in row if (heading := _heading(cell, vocabulary))}), position)
+        for position, row in enumerate(cells.values[:_MOST_TITLE_ROWS, :_MOST_HEADINGS])
+    ]
+    best = max(score for score, _ in scores)
+    tied = [position for score, position in scores if score == best]
+    # A later one that follows values is a header repeated, which must not hide those values.
+    while len(tied) > 1 and not any(map(is_value, cells.values[tied[0] + 1 : tied[1]].ravel())):
+        tied.pop(0)
+    return best, tied[0]
+
+
+def _heading(cell: Any, vocabulary: Vocabulary) -> Heading | None:
+    return vocabulary.heading(cell) if type(cell) is str and not cell.lstrip()[:1].isdigit() else None
+
+
+def _from_columns(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns:
+    columns, header, body = Columns(), cells[0], cells[1:]
+    units = [text_of(cell).strip(" ()[]") for cell in body.values[:1].ravel()]
+    if len(body) > 1 and _are_units(header, units, vocabulary):
+        body = body[1:]
+    else:
+        units = [""] * len(header)
+    for position in np.flatnonzero(header.filled | body.filled.any(axis=0))[:_MOST_HEADINGS].tolist():
+        text, values, place = header.values[position], body[:, position], header.place(position)
+        if heading := _heading(text, vocabulary):
+            columns.known.append(Column(Heading(heading.name, heading.remark or units[position]), values, place))
+        elif text is None and (columns.known or columns.labels):
+            advice = "name its field, or put numbers with a decimal comma in quotes"
+            columns.faults.append(Fault((), f"a column has no heading; {advice}.", values[values.filled].place()))
+        else:
+            _add_other(columns, Column(Heading(text_of(text).strip()), values, place), axes)
+    return columns
+
+
+def _are_units(header: Cells, texts: list[str], vocabulary: Vocabulary) -> bool:
+    """Whether the row under the header gives the units."""
+    under = [text for cell, text in zip(header.values, texts, strict=True) if text and _heading(cell, vocabulary)]
+    return bool(under) and all(text == "-" or not is_value(text) for text in under) and any(map(is_unit, under))
+
+
+def _add_other(columns: Columns, column: Column, axes: list[str]) -> None:
+    text = column.heading.name
+    if axis := next((axis for axis in axes if names_axis(text, axis)), None):
+        columns.labels.setdefault(axis, column.cells)
+    elif is_general_label(text):
+        columns.labels.setdefault("", column.cells)
+    elif simplified(text) not in _REMARKS:
+        columns.unknown.append(column)
+
+
+def _from_rows(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns:
+    """A name in each row, then its value or values; after a single value, perhaps a unit and a remark."""
+    columns, value_at, unit_at = Columns(), 1, None
+    for row in (cells[position] for position in range(min(len(cells), _MOST_HEADINGS * 50))):
+        texts = [simplified(text_of(cell)[:20]) for cell in row.values[:8]]
+        if not columns.known and (found := [i for i, text in enumerate(texts) if i and text in _VALUE_HEADINGS]):
+            value_at, unit_at = found[0], next((i for i, text in enumerate(texts) if text in _UNIT_HEADINGS), None)
+            continue
+        name, values = row.values[0], row[value_at:]
+        heading = _heading(name, vocabulary)
+        if heading is None:
+            # Above the first field, a row of text is a title or a header.
+            matters = columns.known or any(map(is_value, values.values[:1])) or vocabulary.resembles(text_of(name))
+            if values.filled[:1].any() and matters and not text_of(name).startswith("#"):
+                _add_other(columns, Column(Heading(text_of(name).strip() or "(no name)"), values, row.place()), axes)
+            continue
+        declared = vocabulary.fields.get(heading.name)
+        unit = text_of(row.values[unit_at]).strip() if unit_at is not None else ""
+        if (declared and declared.axes) or not len(values):
+            values = values[: None if unit_at is None or unit_at < value_at else unit_at - value_at]
+        elif unit_at is None and len(values) > 1 and is_value(values.values[1]):
+            values = values[:2]
+        else:
+            after = text_of(values.values[1:2].tolist()[0]).strip() if unit_at is None and len(values) > 1 else ""
+            unit, values = unit or (after if re.fullmatch(r"\S+( ?/ ?\S+| per \S+)?", after) else ""), values[:1]
+        remark = heading.remark or re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit)
+        columns.known.append(Column(Heading(heading.name, "" if remark == "-" else remark), values, row.place()))
+    return columns
+
+
+def _rejoined(cells: Cells) -> Cells:
+    """A file with one column has no separator to show, so that its decimal commas were taken for one."""
+    split = cells.sheet.separator == "," and cells.shape[1] == 2 and cells.values[0, 1] is None and len(cells) > 1
+    rows = cells.values[1:].tolist()
+    if not split or (len(rows) > 1 and counts_up([first for first, _ in rows])):
+        return cells
+    if not all(second is None or whole_number(str(first).lstrip("-")) is not None for first, second in rows):
+        return cells
+    joined = [[first if second is None else f"{first},{second}"] for first, second in cells.values.tolist()]
+    return Cells(cells.sheet, np.array(joined, dtype=object), cells.addresses[:, :1])

@@ -1,0 +1,111 @@
+"""Opens whatever a file holds: an instance, a solution, a result, a check or a gap table."""
+
+import dataclasses
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, TypeVar
+
+import pydantic
+
+from mecopt import catalog
+from mecopt.core.audit import Check
+from mecopt.core.faults import MOST_FAULTS, Fault, InvalidData, shown
+from mecopt.core.problem import Problem
+from mecopt.core.results import Comparison, Result
+from mecopt.core.schema import Record
+from mecopt.core.validation import is_too_deep
+from mecopt.files import json_format
+from mecopt.files.document import Document, Tree
+from mecopt.files.raw import TOO_DEEP, BadFile
+from mecopt.files.reading import decisions_in, located, problem_in, read_instance, report
+from mecopt.files.vocabulary import DETAILS, Vocabulary
+
+T = TypeVar("T")
+
+
+def read_any(document: Document, index_base: int | None = None) -> Any:
+    if is_outcome(document):
+        with located(document):
+            return _outcome(document)
+    if "problem" not in document.header() and (solution := _decisions_of_any(document, index_base)) is not None:
+        report(document)
+        return solution
+    return read_instance(document, index_base)
+
+
+def is_outcome(document: Document) -> bool:
+    """Whether it is a result, a check or a gap table."""
+    keys = document.header().keys()
+    return DETAILS in keys or any(keys >= marks for marks in ({"status", "sense"}, {"rows", "sense"}, {"violations"}))
+
+
+def _outcome(document: Document) -> Result | Check | Comparison:
+    header = data = document.header()
+    if DETAILS in header:
+        try:
+            data = json_format.parse(header[DETAILS] if isinstance(header[DETAILS], str) else "")
+        except BadFile as error:
+            raise InvalidData([Fault((DETAILS,), f"is damaged: {error}")]) from None
+    if is_too_deep(data):
+        raise InvalidData([Fault((), TOO_DEEP)])
+    if isinstance(data, Mapping) and "violations" in data:
+        check = _validated(Check, data)
+        holder = document if DETAILS in header else Tree(content=check.solution)
+        return dataclasses.replace(check, solution=_decisions_of_any(holder, None))
+    problem = problem_in(document)
+    if isinstance(data, Mapping) and "rows" in data:
+        table = _validated(Comparison, data)
+        return dataclasses.replace(table, rows=tuple(_completed(row, problem) for row in table.rows))
+    result = _completed(_validated(Result, data), problem)
+    if DETAILS in header and _holds_decisions(document, problem):
+        return dataclasses.replace(result, solution=decisions_in(document, problem, {}, None))
+    return result
+
+
+def _validated(kind: type[T], data: Any) -> T:
+    try:
+        checked: T = _adapter(kind).validate_python(data)  # type: ignore[arg-type]
+    except pydantic.ValidationError as error:
+        faults = [
+            Fault(each["loc"], "is missing; add it." if each["type"] == "missing" else _message(each))
+            for each in error.errors()[: MOST_FAULTS + 1]
+        ]
+        raise InvalidData(faults) from None
+    return checked
+
+
+def _message(error: Any) -> str:
+    return f"is {shown(error['input'])}, but {error['msg'].replace('Input should', 'should')}."
+
+
+@cache
+def _adapter(kind: type) -> pydantic.TypeAdapter[Any]:
+    return pydantic.TypeAdapter(kind)
+
+
+def _completed(result: Any, problem: Problem) -> Any:
+    """With its solution as a record, and with the unit that is not stored."""
+    solution = None if result.solution is None else decisions_in(Tree(content=result.solution), problem, {}, None)
+    return dataclasses.replace(result, solution=solution, unit=problem.objective.unit)
+
+
+def _holds_decisions(document: Document, problem: Problem, only: bool = False) -> bool:
+    vocabulary = Vocabulary.of_decisions(problem)
+    data = document.data(dataclasses.replace(vocabulary, alone=()), {})
+    if not isinstance(data, Mapping) or not data.keys() & vocabulary.fields.keys():
+        return False
+    return not only or all(map(vocabulary.knows, data))
+
+
+def _decisions_of_any(document: Document, index_base: int | None) -> Record | None:
+    """Decisions name no problem, but their names show it well enough: those that share names share their meaning."""
+    errors = []
+    for problem in map(catalog.find, catalog.names()):
+        if _holds_decisions(document, problem, only=True):
+            try:
+                return decisions_in(document, problem, {}, index_base)
+            except InvalidData as error:
+                errors.append(error)
+    if errors:
+        raise min(errors, key=lambda error: len(error.faults))
+    return None

@@ -1,0 +1,134 @@
+"""Excel workbooks."""
+
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Font
+from openpyxl.utils import get_column_letter
+
+from mecopt.core.errors import InputError
+from mecopt.core.faults import Unreadable
+from mecopt.files.raw import BadFile, archive, check_entries, read_bytes
+from mecopt.files.sheets.book import Book
+from mecopt.files.sheets.cells import Cells, Sheet
+from mecopt.files.sheets.layout import Rows, as_sheets
+
+_MOST_ROWS, _MOST_COLUMNS, _LONGEST_NAME = 2**20, 2**14, 31
+_HINT = "save it as an Excel workbook (.xlsx), without a password."
+_UNCOMPUTED = Unreadable("is a formula whose value was not stored; open the workbook in Excel and save it.")
+_DATE = Unreadable("is a date or a time; format the cell as a number or as text, and type it again.")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+# What XML cannot hold is written as _x001B_, and so is the underscore of text that looks like that.
+_UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+
+
+def read(path: Path) -> Book:
+    content = read_bytes(path)
+    with archive(content, "Excel workbook", _HINT) as members:
+        has_formulas = _inspect(members)
+        sheets = _sheets(content, values=True)
+        if has_formulas:
+            for (_, rows), (_, written) in zip(sheets, _sheets(content, values=False), strict=True):
+                for number, cells in written.items():
+                    rows[number] = _with_uncomputed(rows.get(number, []), cells)
+    return Book(sheets=[Cells.of(Sheet(name, f"sheet {name}"), sorted(rows.items())) for name, rows in sheets])
+
+
+def write(value: Any, path: Path) -> None:
+    sheets = as_sheets(value)
+    for name, rows in sheets.items():
+        if len(rows) > _MOST_ROWS or len(rows[0]) > _MOST_COLUMNS or len(name) > _LONGEST_NAME:
+            raise InputError(f"{name} is too large for a sheet of Excel, or its name too long; use .npz or .mat.")
+    with path.open("wb") as file:
+        book = openpyxl.Workbook(write_only=True)
+        for name, rows in sheets.items():
+            _write_sheet(book.create_sheet(name), rows)
+        book.save(file)
+
+
+def _inspect(members: zipfile.ZipFile) -> bool:
+    """Refuse what would take the XML parser too long. Returns whether there are formulas."""
+    tags, has_formulas = 0, False
+    for member in members.infolist():
+        with members.open(member) as part:
+            while chunk := part.read(2**24):
+                if b"<!DOCTYPE" in chunk.replace(b"\0", b"")[:4096] and member.filename.endswith(".xml"):
+                    raise BadFile(f"it declares XML entities, as no workbook does; {_HINT}")
+                # A cell that holds a number is four tags.
+                tags += chunk.count(b"<")
+                check_entries(tags // 4)
+                has_formulas = has_formulas or _FORMULA.search(chunk) is not None
+    return has_formulas
+
+
+def _sheets(content: bytes, values: bool) -> list[tuple[str, dict[int, list[Any]]]]:
+    """Each sheet's rows by number, with the stored values of formulas or with their text."""
+    sheets, entries = [], 0
+    with warnings.catch_warnings():
+        # About styles and extensions, which hold no data.
+        warnings.filterwarnings("ignore", module="openpyxl")
+        with closing(openpyxl.load_workbook(io.BytesIO(content), True, data_only=values, keep_links=False)) as book:
+            for sheet in book.worksheets:
+                # Some programs state a wrong size, which would cut rows off.
+                sheet.reset_dimensions()
+                rows = {}
+                for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                    entries += len(row) + 1
+                    check_entries(entries if number <= _MOST_ROWS else math.inf)
+                    if row:
+                        rows[number] = [cell if type(cell) is float else _value(cell, values) for cell in row]
+                sheets.append((sheet.title, rows))
+    return sheets
+
+
+def _value(cell: Any, stored: bool) -> Any:
+    if isinstance(cell, str):
+        return _ESCAPE.sub(lambda escape: chr(int(escape[1], 16)), cell)
+    return cell if cell is None or isinstance(cell, int) else _DATE if stored else "="
+
+
+def _with_uncomputed(stored: list[Any], written: list[Any]) -> list[Any]:
+    stored = stored + [None] * (len(written) - len(stored))
+    return [
+        _UNCOMPUTED if cell is None and text is not None else cell for cell, text in zip(stored, written, strict=False)
+    ]
+
+
+def _write_sheet(sheet: Any, rows: Rows) -> None:
+    for position, heading in enumerate(rows[0][:100], 1):
+        sheet.column_dimensions[get_column_letter(position)].width = max(len(heading) + 2, 22 if position < 3 else 14)
+    sheet.freeze_panes = "A2"
+    header = list(_cells(sheet, rows[0]))
+    for cell in header:
+        cell.font = Font(bold=True)
+    sheet.append(header)
+    for row in rows[1:]:
+        sheet.append(list(_cells(sheet, row)))
+
+
+def _cells(sheet: Any, row: Any) -> Iterator[Any]:
+    for value in row:
+        if isinstance(value, str):
+            cell = WriteOnlyCell(sheet, _UNWRITABLE.sub(lambda sign: f"_x{ord(sign[0]):04X}_", value))
+            # Text stays text, also when someone edits the cell.
+            cell.data_type = "s"
+            if value.lstrip().startswith(("=", "+", "-", "@")):
+                cell.quotePrefix = True
+            yield cell
+        elif isinstance(value, float) and math.isfinite(value):
+            # openpyxl would keep 16 digits, and a float needs 17.
+            cell = WriteOnlyCell(sheet, repr(value))
+            cell.data_type = "n"
+            yield cell
+        else:
+            yield None if isinstance(value, float) else value
