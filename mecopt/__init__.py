@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mecopt.core.results import Result, Row
     from mecopt.core.schema import Instance
     from mecopt.reports.gap_table import GapTable
+    from mecopt.studies.study import Study, study
 
 _HOMES = {
     "mecopt.api.instances": ("generate", "load", "save"),
@@ -33,7 +34,7 @@ _HOMES = {
     "mecopt.core.results": ("Result", "Row"),
     "mecopt.core.schema": ("Instance",),
     "mecopt.reports.gap_table": ("GapTable",),
-    "mecopt.studies.study": ("study",),
+    "mecopt.studies.study": ("Study", "study"),
     "mecopt.teaching.explaining": ("explain",),
 }
 
@@ -49,6 +50,7 @@ __all__ = [
     "Result",
     "Row",
     "Simulation",
+    "Study",
     "Violation",
     "__version__",
     "check",
@@ -60,6 +62,7 @@ __all__ = [
     "save",
     "simulate",
     "solve",
+    "study",
 ]
 
 

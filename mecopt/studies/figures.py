@@ -1,0 +1,90 @@
+"""Which figures a study has, and their captions."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mecopt.core.units import percent
+from mecopt.studies.canvas import Drawing, draw
+from mecopt.studies.cases import slug
+from mecopt.studies.charts import PERCENT, Axis, Chart
+from mecopt.studies.naming import figure_of, loss_of, plotted
+from mecopt.studies.quality_charts import Quality
+from mecopt.studies.sweep_charts import running_mean_chart, sweep_charts
+from mecopt.studies.table import Table
+
+_MOST_PANELS = 9
+_SKEWED = 10.0
+LACKING = "A hollow marker with −n lacks n instances."
+
+
+def value_figures(table: Table) -> Iterator[Drawing]:
+    """The objective and the chosen metrics."""
+    plan = table.plan
+    for key in plotted(plan):
+        charts, label = sweep_charts(table, key), figure_of(plan, key).label
+        band = " The mean optimum is proven to lie in the grey band." if any(chart.band for chart in charts) else ""
+        if band and any(contender.changes for contender in plan.contenders):
+            band += " It does not bind a method with settings of its own."
+        yield from _pages(slug(key), f"{label.capitalize()}: means with 95% intervals.{band} {LACKING}", charts)
+        medians = sweep_charts(table, key, median=True)
+        if _outliers_decide(charts, medians):
+            caption = f"{label.capitalize()}: medians, since a few instances decide the means. {LACKING}"
+            yield from _pages(f"{slug(key)}-median", caption, medians)
+    if plan.simulates:
+        charts = [running_mean_chart(table, point) for point in range(len(plan.points))]
+        yield from _pages("running-mean", "The mean cost up to each slot, averaged over the traces.", charts)
+
+
+def loss_figures(table: Table) -> Iterator[Drawing]:
+    """How much each method loses."""
+    plan, quality = table.plan, Quality(table)
+    if not quality.methods:
+        return
+    caption = (
+        f"{quality.label.capitalize()}, over all instances: the range, the quartiles, the median and the mean. "
+        f"The axis is linear up to {percent(max(plan.gap, 1e-6))} and logarithmic beyond. "
+        "−n counts the instances with no figure."
+    )
+    yield draw("excess", caption, [quality.distribution], height=0.75 + 0.36 * len(quality.methods))
+    if len(plan.points) > 1:
+        axis = Axis(f"median {quality.label}", PERCENT, log=False)
+        charts = [replace(chart, y=axis) for chart in sweep_charts(table, loss_of(plan).key, median=True)]
+        yield from _pages("excess-by-sweep", f"The median {quality.label} at each point. {LACKING}", charts)
+
+
+def time_figures(table: Table) -> Iterator[Drawing]:
+    """What each method gives for its time."""
+    plan, quality = table.plan, Quality(table)
+    if quality.timed:
+        yield draw(
+            "time-quality", "Time against quality: medians, with lines over the quartiles.", [quality.against_time]
+        )
+    if not quality.methods:
+        return
+    caption = "Performance profiles. Left: the share of instances on which a method loses at most so much. "
+    if quality.timed and not plan.simulates:
+        caption += (
+            f"Right: the share on which it comes within {percent(plan.gap)} of the best known solution, in at most "
+            "so many times the time of the fastest method that does. "
+        )
+        panels = [quality.loss_profile, quality.time_profile]
+    else:
+        caption, panels = caption.replace("profiles. Left:", "profile:"), [quality.loss_profile]
+    yield draw("profile", f"{caption}A run with no figure never counts.", panels)
+
+
+def _pages(name: str, caption: str, charts: Sequence[Chart]) -> Iterator[Drawing]:
+    charts = [chart for chart in charts if chart.series]
+    for start in range(0, len(charts), _MOST_PANELS):
+        page = f"-{start // _MOST_PANELS + 1}" if start else ""
+        yield draw(name + page, caption, charts[start : start + _MOST_PANELS])
+
+
+def _outliers_decide(means: Sequence[Chart], medians: Sequence[Chart]) -> bool:
+    return any(
+        np.any((np.abs(mean.y) > _SKEWED * np.abs(median.y)) & (np.abs(median.y) > 0))
+        for one, other in zip(means, medians, strict=True)
+        for mean, median in zip(one.series, other.series, strict=True)
+    )

@@ -1,0 +1,166 @@
+"""The summary table in words and numbers that people read: for the terminal, the report and LaTeX alike."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mecopt.core.errors import suggest
+from mecopt.core.units import counted, percent, readable_unit
+from mecopt.reports.page import Grid
+from mecopt.reports.phrases import Scale, duration
+from mecopt.studies.naming import figure_of, plotted, setting_of, value_of
+from mecopt.studies.plan import Plan
+from mecopt.studies.policies import VERSUS_REFERENCE
+from mecopt.studies.statistics import EVERY_POINT, Line, estimate, line_of
+from mecopt.studies.table import Table
+
+_DIGITS = 4
+_ROUNDING = 1e-12
+_FAILURES = {"errors": "in error", "rejected": "rejected", "skipped": "skipped", "missing": "missing"}
+
+
+def summary_grid(table: Table, *, full: bool = True) -> Grid:
+    """A row for each point and method. If not `full`, it leaves out what a terminal has no room for."""
+    plan = table.plan
+    places = list(np.ndindex(table.shape[0], table.shape[2]))
+    lines = [line_of(table, point, method) for point, method in places]
+    objective = figure_of(plan, "objective")
+    scale = _scale([line.mean_own_bound if line.mean is None else line.mean for line in lines], objective.unit)
+    columns = {
+        setting_of(plan, key).label: [value_of(plan, key, plan.points[p][key]) if m == 0 else "" for p, m in places]
+        for key in plan.spec.sweep
+    }
+    labels = [*columns.items(), ("method", [line.method for line in lines])]
+    figures = [(scale.heading(objective.label), [_mean(line, scale) for line in lines])]
+    for key in ["mean_backlog"] if plan.simulates else [each.key for each in plan.problem.headline]:
+        figure, means = figure_of(plan, key), [estimate(table.values(key)[p, :, m]).mean for p, m in places]
+        own = _scale(means, figure.unit)
+        figures.append((own.heading(figure.label), ["" if math.isnan(x) else own.number(x, _DIGITS) for x in means]))
+    if plan.simulates and plan.reference is not None:
+        means = [estimate(table.values(VERSUS_REFERENCE)[p, :, m]).mean for p, m in places]
+        figures.append(("above reference [%]", ["" if math.isnan(x) else _share(x) for x in means]))
+    return _grid(labels, [*figures, *_quality_columns(table, lines, full)], lines)
+
+
+def overall_grid(table: Table) -> Grid:
+    """A row for each method, over every point."""
+    lines = [line_of(table, EVERY_POINT, method) for method in range(table.shape[2])]
+    return _grid([("method", [line.method for line in lines])], _quality_columns(table, lines, full=True), lines)
+
+
+def caveats(line: Line) -> str:
+    """What a reader must know beside the line's means."""
+    kinds = {"failed": "failed", **_FAILURES, "bound_only": "bound only", "infeasible": "infeasible"}
+    kinds |= {"cut_short": "cut short", "undefined_gaps": "with no gap", "unproven": "unproven"}
+    counts = {key: getattr(line, key) for key in kinds}
+    if line.failed == sum(counts[key] for key in _FAILURES):
+        del counts["failed"]
+    return ", ".join(f"{count:,} {kinds[key]}" for key, count in counts.items() if count)
+
+
+def interval(low: float | None, high: float | None) -> str:
+    """A loss in percent, as one figure if both of its ends read the same."""
+    if low is None:
+        return "" if high is None else f"≤ {_share(high)}"
+    if high is None:
+        return f"≥ {_share(low)}"
+    if _share(low) == _share(high):
+        return _share(low)
+    return f"≤ {_share(high)}" if _share(low) == "0" else f"{_share(low)} to {_share(high)}"
+
+
+def legend(table: Table) -> str:
+    """How to read the table."""
+    plan = table.plan
+    if plan.simulates:
+        text = "Means are over the runs that reached the end of their trace, ± their 95% interval."
+        bound = " Excess is against the best plan that knows the whole trace and has no more backlog."
+        return text + (bound if plan.spec.clairvoyant else "")
+    return (
+        "Means are over the solved instances, ± their 95% interval. Excess is the relative loss against the optimum; "
+        f"a range holds its true value. Optimal means proven within {percent(plan.gap)}."
+    )
+
+
+def notices(table: Table) -> list[str]:
+    """What limits the study as a whole."""
+    plan, found = table.plan, []
+    if unproven := int(table.flags["unproven"].any(axis=2).sum()):
+        what = (
+            "A clairvoyant bound is lacking" if plan.simulates else f"The optimum is not proven to {percent(plan.gap)}"
+        )
+        more = "" if plan.reference is None else " A longer time limit would redo only the runs that were cut short."
+        found.append(f"{what} on {counted(unproven, 'instance')}.{more if table.flags['cut_short'].any() else ''}")
+    if missing := int(table.flags["missing"].sum()):
+        found.append(f"Files of solutions are missing for {counted(missing, 'run')}.")
+    if errors := int(table.flags["errors"].sum()):
+        found.append(f"{counted(errors, 'run')} ended in an error. The first: {table.first_error}")
+    for key in plotted(plan):
+        if key not in table.numbers and key not in table.metrics and plan.spec.plot:
+            found.append(f"No run has a number '{key}' to plot; {suggest(key, [*table.numbers, *table.metrics])}")
+    return found
+
+
+def title_of(plan: Plan) -> str:
+    return plan.spec.title or f"{'Policy' if plan.simulates else 'Gap'} study: {plan.spec.problem}"
+
+
+def size_of(table: Table) -> str:
+    points, draws, methods = table.shape
+    each = counted(draws, "draw" if table.plan.spec.draws else "instance")
+    return f"{each}{f' at each of {points:,} points' if points > 1 else ''}, {counted(methods, 'method')}"
+
+
+Column = tuple[str, list[str]]
+
+
+def _quality_columns(table: Table, lines: Sequence[Line], full: bool) -> list[Column]:
+    columns = []
+    if table.plan.measures_excess:
+        for kind, heading in list({"mean": "mean excess", "median": "median", "max": "worst"}.items())[
+            : 3 if full else 2
+        ]:
+            ends = [(getattr(line, f"{kind}_excess_low"), getattr(line, f"{kind}_excess_high")) for line in lines]
+            columns.append((f"{heading} [%]", [interval(*pair) for pair in ends]))
+    if not table.plan.simulates:
+        columns.append(("optimal [%]", [_optimal(line) for line in lines]))
+    times = ["" if line.median_seconds is None else duration(line.median_seconds) for line in lines]
+    solved = [f"{line.solved:,}/{line.instances:,}" for line in lines]
+    return [*columns, ("median time" if full else "time", times), ("solved", solved)]
+
+
+def _grid(labels: Sequence[Column], figures: Sequence[Column], lines: Sequence[Line]) -> Grid:
+    remarks = [caveats(line) for line in lines]
+    figures = [column for column in figures if any(column[1])]
+    columns = [*labels, *figures, *([("remarks", remarks)] if any(remarks) else [])]
+    rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
+    return Grid([heading for heading, _ in columns], rows, "l" * len(labels) + "r" * len(figures) + "w" * any(remarks))
+
+
+def _scale(values: Sequence[float | None], unit: str) -> Scale:
+    sizes = [abs(value) for value in values if value and math.isfinite(value)]
+    return Scale(*readable_unit(float(np.median(sizes)) if sizes else 0.0, unit))
+
+
+def _mean(line: Line, scale: Scale) -> str:
+    if line.mean is None:
+        return "" if line.mean_own_bound is None else f"bound {scale.number(line.mean_own_bound, _DIGITS)}"
+    if line.ci_high is None:
+        return scale.number(line.mean, _DIGITS)
+    margin = float(f"{(line.ci_high - line.mean) / scale.size:.2g}")
+    return f"{scale.number(line.mean, _DIGITS)} ± {margin:g}"
+
+
+def _optimal(line: Line) -> str:
+    """Only all is 100, and only none is 0."""
+    if line.optimal_share is None or not line.solved:
+        return ""
+    value = 100 * line.optimal_share
+    return f"{value:.0f}" if value in (0, 100) or 1 <= value <= 99 else "< 1" if value < 1 else "> 99"
+
+
+def _share(fraction: float) -> str:
+    if abs(fraction) < _ROUNDING:
+        return "0"
+    return f"{100 * fraction:.2g}" if abs(fraction) >= 1e4 else percent(fraction).removesuffix("%")
