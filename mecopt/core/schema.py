@@ -180,9 +180,13 @@ def _declared(record: type) -> Mapping[str, Field]:
     return {name: field.metadata["field"] for name, field in declared.items() if "field" in field.metadata}
 
 
-@cache
-def every_field(record: type) -> Mapping[str, Field]:
+def every_field(record: type[Record]) -> Mapping[str, Field]:
     """The fields at every depth, by dotted name. Here a column has its table's axis."""
+    return _at_every_depth(record)  # type: ignore[arg-type]
+
+
+@cache
+def _at_every_depth(record: type) -> Mapping[str, Field]:
     found = {}
     for name, field in fields_of(record).items():
         found[name] = field

@@ -67,8 +67,8 @@ def _twice(text: str) -> str:
             objects.pop()
         elif token[2] and (first := objects[-1].setdefault(json.loads(token[1]), token.start())) != token.start():
             again.setdefault(len(objects), (first, token.start()))
-    first, second = (_place(text, offset) for offset in again[len(objects)])
-    return f"stands twice in one object ({first if first == second else f'{first} and {second}'})"
+    places = dict.fromkeys(_place(text, offset) for offset in again[len(objects)])
+    return f"stands twice in one object ({' and '.join(places)})"
 
 
 def _advice(text: str, offset: int) -> str:

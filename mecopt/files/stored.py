@@ -21,6 +21,7 @@ from mecopt.files.reading import decisions_in, located, problem_in, read_instanc
 from mecopt.files.vocabulary import DETAILS, Vocabulary
 
 T = TypeVar("T")
+AnyResult = TypeVar("AnyResult", bound=Result)
 
 
 def read_any(document: Document, index_base: int | None = None) -> Any:
@@ -83,7 +84,7 @@ def _adapter(kind: type) -> pydantic.TypeAdapter[Any]:
     return pydantic.TypeAdapter(kind)
 
 
-def _completed(result: Any, problem: Problem) -> Any:
+def _completed(result: AnyResult, problem: Problem) -> AnyResult:
     """With its solution as a record, and with the unit that is not stored."""
     solution = None if result.solution is None else decisions_in(Tree(content=result.solution), problem, {}, None)
     return dataclasses.replace(result, solution=solution, unit=problem.objective.unit)

@@ -84,7 +84,9 @@ def _sheets(content: bytes, values: bool) -> list[tuple[str, dict[int, list[Any]
                 rows = {}
                 for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
                     entries += len(row) + 1
-                    check_entries(entries if number <= _MOST_ROWS else math.inf)
+                    check_entries(entries)
+                    if number > _MOST_ROWS:
+                        raise ValueError("more rows than a sheet can have")
                     if row:
                         rows[number] = [cell if type(cell) is float else _value(cell, values) for cell in row]
                 sheets.append((sheet.title, rows))

@@ -218,8 +218,8 @@ class _Reader:
         axis = next((axis for axis in (axes[0], "", *labels) if axis in labels), None)
         if axis is not None and len(labels[axis]) == len(cells):
             labelled = len(np.trim_zeros(labels[axis].filled, "b"))
-            order = self._labels.order(axis or (table or "rows"), labels[axis][:labelled]) if labelled else []
-            cells = cells[np.concatenate([order, np.arange(labelled, len(cells))]).astype(int)]
+            order = self._labels.order(axis or table or "rows", labels[axis][:labelled])
+            cells = cells[np.concatenate([order, np.arange(labelled, len(cells))])]
         if table:
             return cells
         length = len(np.trim_zeros(cells.filled, "b"))

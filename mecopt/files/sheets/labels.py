@@ -59,7 +59,7 @@ class Labels:
     def order(self, axis: str, cells: Cells) -> Ints:
         """The positions of labelled rows or columns, in the order of their axis."""
         keys = [_key(cell) for cell in cells.values]
-        if "" in keys or len(set(keys)) < len(keys):
+        if not keys or "" in keys or len(set(keys)) < len(keys):
             if len(set(keys)) > 1 and "" not in keys and all(map(_NUMBERED.fullmatch, keys)):
                 raise _fault(cells, f"has the same number for two of the {words(axis)}; number each once.")
             return np.arange(len(keys))
