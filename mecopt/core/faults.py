@@ -20,7 +20,9 @@ class Fault:
     """The line or cell, where the file's format has them."""
 
     def __str__(self) -> str:
-        return " ".join(part for part in (spell(self.path), self.place and f"({self.place})", self.message) if part)
+        if not self.path:
+            return f"{self.place}: {self.message}" if self.place else self.message
+        return f"{spell(self.path)}{f' ({self.place})' if self.place else ''} {self.message}"
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ class InvalidData(InputError):
 
 def spell(path: Path) -> str:
     """A path as people write it: ``sensors[3].power``."""
-    return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path).removeprefix(".")
+    text = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in path).removeprefix(".")
+    return text if text.isprintable() else repr(text)
 
 
 def shown(value: Any) -> str:

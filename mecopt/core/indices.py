@@ -23,9 +23,9 @@ def read_indices(value: Any, field: Field, axes: Axes, context: Context, at: Loc
     axis = axes[0]
     shape = (context.lengths.get(axis, len(marks)), context.lengths.get(field.into, marks.shape[1]))
     follows_instance = marks.T.shape == shape and (field.into, axis) in context.matrices
-    if 1 in marks.shape and (marks.size == shape[0] or axis not in context.lengths):
+    if 1 in marks.shape and (shape[0] > 1 or marks.size == 1 or axis not in context.lengths):
         # A vector. Only where there is one entity to choose from can a 1 be a mark, and no index.
-        if context.lengths.get(field.into) != 1 or not marks.any():
+        if context.lengths.get(field.into) != 1 or marks.size != shape[0] or not marks.any():
             return read_array(value, field, axes, context, at)
         marks = marks.reshape(shape)
     elif follows_instance:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 _LONGEST = 200
+_FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _GAPS = "'’_ \u00a0\u2009\u202f"
 _NUMERAL = re.compile(
     rf"(?P<sign>[-+−–]?)\s?(?:(?P<word>(?a:inf(?:inity)?|nan))\b|(?P<digits>[.,]?\d(?:[.,{_GAPS}]?\d)*[.,]?)"
@@ -43,9 +44,14 @@ class Numeral:
         return f"which may mean {low.normalize():f} or {high.normalize():f}; write it with one more decimal, or none."
 
 
+def narrowed(text: str) -> str:
+    """With the full-width digits, letters and brackets of East Asian keyboards as their plain forms."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
+
+
 def read_numeral(text: str) -> Numeral | None:
     """None if the text does not start with a number."""
-    match = _NUMERAL.fullmatch(text.strip()) if len(text) <= _LONGEST else None
+    match = _NUMERAL.fullmatch(narrowed(text).strip()) if len(text) <= _LONGEST else None
     if match is None:
         return None
     sign = "-" if match["sign"] not in ("", "+") else ""

@@ -249,6 +249,8 @@ def _as_table(value: Any) -> Any:
 
 
 def _choice(value: Any, field: Field, path: Path) -> str:
-    if not isinstance(value, str) or value not in field.choices:
-        raise InvalidData([Fault(path, f"is {shown(value)}; {suggest(str(value)[:80], field.choices)}")])
-    return str(value)
+    text = value.strip() if isinstance(value, str) else ""
+    for choice in sorted(field.choices, key=lambda choice: choice != text):
+        if choice.lower() == text.lower():
+            return choice
+    raise InvalidData([Fault(path, f"is {shown(value)}; {suggest(text[:80], field.choices)}")])

@@ -35,8 +35,9 @@ def read(path: Path) -> Book:
     check_entries(sum(content.count(mark) for content in contents for mark in (b"\n", b",", b";", b"\t")))
     sheets = [
         _named(file, _cells, content, file.stem, file.name)
-        for file, content in zip(files, contents, strict=True)
         if content.strip(b"\xef\xbb\xbf\xff\xfe\0 \r\n")
+        else Cells.of(Sheet(file.stem, file.name), [])
+        for file, content in zip(files, contents, strict=True)
     ]
     return Book(sheets=sheets)
 

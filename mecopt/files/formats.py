@@ -6,12 +6,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from mecopt.core.audit import Check
 from mecopt.core.errors import InputError
-from mecopt.core.results import Comparison, Result
-from mecopt.core.schema import Record, every_field
+from mecopt.core.schema import every_field
 from mecopt.files import atomic
 from mecopt.files.document import Document
+from mecopt.files.items import Saved
 from mecopt.files.raw import BadFile
 
 _WRITTEN = {
@@ -53,7 +52,7 @@ def open_document(path: Path) -> Document:
 
 def write(value: Any, path: Path) -> None:
     """Whole or not at all. Raises `InputError`."""
-    check_target(path, "result" if isinstance(value, Record | Result | Check | Comparison) else "other")
+    check_target(path, "result" if isinstance(value, Saved) else "other")
     kind = _written_as(path)
     try:
         if kind == _FOLDER:

@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 
 from mecopt.core.audit import Check
+from mecopt.core.dynamics import Series, Simulation
 from mecopt.core.plain import as_json, counted_from
 from mecopt.core.results import Comparison, Result
 from mecopt.core.schema import Axes, Field, Instance, Kind, Record, every_field
+from mecopt.core.validation import HEADER
 from mecopt.core.version import FORMAT
 from mecopt.files.json_format import json_text
 from mecopt.files.vocabulary import DETAILS, INDEX_BASE, SUMMARY
 
+Saved = Record | Result | Check | Comparison | Simulation
+
 ROWS = "rows"
+"""The table of a gap table's methods, or of a simulation's slots."""
 _ROW_TEXTS = ("method", "status", "stopped")
 _ROW_NUMBERS = ("objective", "bound", "gap", "seconds")
 
@@ -37,7 +42,7 @@ class Item:
         return self.field is not None and self.field.kind is Kind.INDEX_LISTS
 
 
-def items_of(value: Record | Result | Check | Comparison, base: int = 0) -> list[Item]:
+def items_of(value: Saved, base: int = 0) -> list[Item]:
     """Indices start at `base`, and none is one less."""
     start = [Item("format", FORMAT), *([Item("problem", value.problem)] if hasattr(value, "problem") else [])]
     if isinstance(value, Instance):
@@ -46,6 +51,8 @@ def items_of(value: Record | Result | Check | Comparison, base: int = 0) -> list
         start += [Item(name, text) for name, text in free.items() if text is not None]
     if isinstance(value, Record):
         return [*start, Item(INDEX_BASE, base), *_fields(value, base)]
+    if isinstance(value, Simulation):
+        return [*start, *_run(value), Item(DETAILS, json_text(value).strip())]
     start += [Item(key, as_json(getattr(value, key))) for key in SUMMARY if getattr(value, key, None) is not None]
     if isinstance(value, Comparison):
         return [*start, *_rows(value), Item(DETAILS, json_text(value).strip())]
@@ -75,3 +82,11 @@ def _rows(table: Comparison) -> list[Item]:
     columns |= {"excess_low": excess[:, 0], "excess_high": excess[:, 1]}
     columns["notes"] = [" ".join(row.notes) for row in table.rows]
     return [Item(f"{ROWS}.{key}", column, table=ROWS) for key, column in columns.items()]
+
+
+def _run(run: Simulation) -> list[Item]:
+    figures = as_json(dataclasses.replace(run, per_slot=Series()))
+    plain = {key: item for key, item in figures.items() if isinstance(item, str | int | float) and key not in HEADER}
+    series = {key: np.asarray(column) for key, column in run.per_slot.items() if np.ndim(column) == 1}
+    columns = [Item(f"{ROWS}.{key}", column, table=ROWS) for key, column in series.items()]
+    return [*(Item(key, item) for key, item in plain.items()), *columns]

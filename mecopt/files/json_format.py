@@ -75,6 +75,8 @@ def _advice(text: str, offset: int) -> str:
     ahead = text[offset : offset + 2]
     if ahead in ("//", "/*") or ahead.startswith(("#", "%")):
         return "JSON has no comments, so remove this one, or use YAML."
+    if ahead == "``":
+        return "remove the lines of backquotes."
     if ahead.startswith(("'", "“", "”")):
         return 'put text in straight double quotes (").'
     if text[:offset].rstrip().endswith(",") and ahead.startswith(("]", "}")):

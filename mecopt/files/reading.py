@@ -78,7 +78,7 @@ def decisions_in(document: Document, problem: Problem, lengths: Mapping[str, int
     with located(document):
         header = document.header()
         _check_format(header)
-        if isinstance(stated := header.get("problem"), str) and stated != problem.name:
+        if isinstance(stated := header.get("problem"), str) and stated.strip().lower() != problem.name.lower():
             raise InvalidData([Fault(("problem",), f"is {shown(stated)}, but the instance is one of {problem.name}.")])
         if "rows" in header or (DETAILS in header and "method" not in header and "feasible" not in header):
             raise InvalidData([Fault((), "this is a gap table; give one solution, or the result of one method.")])
@@ -106,7 +106,7 @@ def problem_in(document: Document) -> Problem:
         advice = f"an instance must name its problem, one of {listed(catalog.names()).replace(' and ', ' or ')}."
         raise InvalidData([Fault(("problem",), given if given.endswith(".") else f"{given}; {advice}")])
     try:
-        return catalog.find(name)
+        return catalog.find(tidy if (tidy := name.strip().lower()) in catalog.built_in() else name.strip()[:80])
     except InputError as error:
         raise InvalidData([Fault((), str(error), document.place(("problem",)))]) from None
 

@@ -1,14 +1,17 @@
-"""Opens whatever a file holds: an instance, a solution, a result, a check or a gap table."""
+"""Opens whatever a file holds: an instance, a solution, a result, a check, a gap table or a simulation."""
 
 import dataclasses
 from collections.abc import Mapping
 from functools import cache
+from types import GenericAlias
 from typing import Any, TypeVar
 
+import numpy as np
 import pydantic
 
 from mecopt import catalog
 from mecopt.core.audit import Check
+from mecopt.core.dynamics import Series, Simulation
 from mecopt.core.faults import MOST_FAULTS, Fault, InvalidData, shown
 from mecopt.core.problem import Problem
 from mecopt.core.results import Comparison, Result
@@ -23,6 +26,8 @@ from mecopt.files.vocabulary import DETAILS, Vocabulary
 T = TypeVar("T")
 AnyResult = TypeVar("AnyResult", bound=Result)
 
+_OUTCOME_KEYS = ({DETAILS}, {"status", "sense"}, {"violations"}, {"rows", "sense"}, {"per_slot"})
+
 
 def read_any(document: Document, index_base: int | None = None) -> Any:
     if is_outcome(document):
@@ -35,12 +40,11 @@ def read_any(document: Document, index_base: int | None = None) -> Any:
 
 
 def is_outcome(document: Document) -> bool:
-    """Whether it is a result, a check or a gap table."""
-    keys = document.header().keys()
-    return DETAILS in keys or any(keys >= marks for marks in ({"status", "sense"}, {"rows", "sense"}, {"violations"}))
+    """Whether it is a result, a check, a gap table or a simulation."""
+    return any(document.header().keys() >= keys for keys in _OUTCOME_KEYS)
 
 
-def _outcome(document: Document) -> Result | Check | Comparison:
+def _outcome(document: Document) -> Result | Check | Comparison | Simulation:
     header = data = document.header()
     if DETAILS in header:
         try:
@@ -57,6 +61,8 @@ def _outcome(document: Document) -> Result | Check | Comparison:
     if isinstance(data, Mapping) and "rows" in data:
         table = _validated(Comparison, data)
         return dataclasses.replace(table, rows=tuple(_completed(row, problem) for row in table.rows))
+    if isinstance(data, Mapping) and "per_slot" in data:
+        return _validated(Simulation, {**data, "per_slot": _series(data["per_slot"])})
     result = _completed(_validated(Result, data), problem)
     if DETAILS in header and _holds_decisions(document, problem):
         return dataclasses.replace(result, solution=decisions_in(document, problem, {}, None))
@@ -65,10 +71,10 @@ def _outcome(document: Document) -> Result | Check | Comparison:
 
 def _validated(kind: type[T], data: Any) -> T:
     try:
-        checked: T = _adapter(kind).validate_python(data)  # type: ignore[arg-type]
+        checked: T = _adapter(kind).validate_python([data])[0]  # type: ignore[arg-type]
     except pydantic.ValidationError as error:
         faults = [
-            Fault(each["loc"], "is missing; add it." if each["type"] == "missing" else _message(each))
+            Fault(each["loc"][1:], "is missing; add it." if each["type"] == "missing" else _message(each))
             for each in error.errors()[: MOST_FAULTS + 1]
         ]
         raise InvalidData(faults) from None
@@ -81,7 +87,16 @@ def _message(error: Any) -> str:
 
 @cache
 def _adapter(kind: type) -> pydantic.TypeAdapter[Any]:
-    return pydantic.TypeAdapter(kind)
+    # pydantic takes no settings for a dataclass by itself, but does for a list of them.
+    return pydantic.TypeAdapter(GenericAlias(list, kind), config={"arbitrary_types_allowed": True})
+
+
+def _series(given: Any) -> Series:
+    try:
+        arrays = {key: np.array(column) for key, column in given.items()}
+        return Series({key: array.astype(float) if array.dtype == object else array for key, array in arrays.items()})
+    except (AttributeError, TypeError, ValueError, OverflowError):
+        raise InvalidData([Fault(("per_slot",), "must be an object of lists of numbers.")]) from None
 
 
 def _completed(result: AnyResult, problem: Problem) -> AnyResult:

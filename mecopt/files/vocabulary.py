@@ -13,7 +13,7 @@ from mecopt.core.conversion import Conversion, UnitError, conversion, is_unit
 from mecopt.core.decisions import name_of_bare
 from mecopt.core.faults import Unreadable
 from mecopt.core.limits import MOST_NESTING
-from mecopt.core.numerals import read_numeral
+from mecopt.core.numerals import narrowed, read_numeral
 from mecopt.core.problem import Problem
 from mecopt.core.schema import Field, Instance, Kind, every_field, fields_of
 from mecopt.core.shapes import is_list, unwrapped
@@ -150,6 +150,7 @@ def simplified(text: str) -> str:
 
 def bracketed(text: str) -> tuple[str, str]:
     """``"power (dBm)"`` is ``("power", "dBm")``."""
+    text = narrowed(text)
     match = _BRACKETED.fullmatch(text) if len(text) <= _LONGEST else None
     return (match[1].strip(), re.sub(r"^in ", "", match[2].strip())) if match else (text.strip(), "")
 

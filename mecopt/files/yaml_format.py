@@ -38,13 +38,21 @@ def read(path: Path) -> Tree:
         mark = getattr(error, "problem_mark", None)
         where = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
         reason = getattr(error, "problem", None) or getattr(error, "reason", "")
-        raise BadFile(f"not valid YAML{where} ({reason}); mend it there, and indent with spaces.") from None
+        raise BadFile(f"not valid YAML{where} ({reason}); {_advice(text)}") from None
     return Tree(content=builder.content(), locate=builder.locate)
 
 
 def write(value: Any, path: Path) -> None:
     with path.open("w", encoding="utf-8") as file:
         yaml.dump(as_json(value), file, _Dumper, default_flow_style=None, sort_keys=False, width=120)
+
+
+def _advice(text: str) -> str:
+    if re.search(r"^ *\t", text, re.MULTILINE):
+        return "indent with spaces, not with tabs."
+    if "\u00a0" in text:
+        return "replace its no-break spaces with plain ones."
+    return "remove the lines of backquotes." if text.startswith("```") else "mend it there."
 
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]

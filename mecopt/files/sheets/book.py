@@ -37,7 +37,7 @@ class Book(Document):
 
     def data(self, vocabulary: Vocabulary, lengths: Mapping[str, int]) -> Any:
         reader = _Reader(vocabulary, dict(lengths))
-        reader.read([sheet for sheet in self.sheets if len(sheet)])
+        reader.read(self.sheets)
         self._places, self.notes, self.faults = reader.places, reader.notes, reader.faults
         return reader.data
 
@@ -78,6 +78,10 @@ class _Reader:
         """Tables come first, since their lengths and labels help to read the arrays."""
         fields = self.vocabulary.fields
         named = [(self.vocabulary.heading(cells.sheet.name), cells) for cells in sheets]
+        for heading, cells in named:
+            if heading and heading.name in fields and not len(cells):
+                self._enter(heading, [], cells.sheet.title, None)
+        named = [(heading, cells) for heading, cells in named if len(cells)]
         known = [
             (heading, fields[heading.name], cells) for heading, cells in named if heading and heading.name in fields
         ]

@@ -15,6 +15,7 @@ from mecopt.files.raw import check_entries
 EMPTY = Unreadable("is empty; fill it in.")
 
 _ROW = 2**32
+_FOOTER = re.compile(r"(grand )?(totals?|sum|mean|average):?|```", re.IGNORECASE)
 _NOT_PLAIN = re.compile(r",|\.\d{3}\.")
 
 
@@ -41,7 +42,7 @@ class Cells:
 
     @classmethod
     def of(cls, sheet: Sheet, rows: Iterable[tuple[int, Sequence[Any]]]) -> Self:
-        """From numbered rows. Empty rows and columns are left out."""
+        """From numbered rows. Empty rows and columns are left out, and so is a last row of totals."""
         kept, width = {}, 0
         for number, row in rows:
             cells = [None if type(cell) is str and not cell.strip() else cell for cell in row]
@@ -50,6 +51,8 @@ class Cells:
             if cells:
                 kept[number], width = cells, max(width, len(cells))
                 check_entries(len(kept) * width)
+        while kept and _is_footer(kept[last := next(reversed(kept))]):
+            del kept[last]
         values = np.full((len(kept), width), None)
         for position, cells in enumerate(kept.values()):
             values[position, : len(cells)] = cells
@@ -125,6 +128,11 @@ def text_of(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     return "" if cell is None or isinstance(cell, Unreadable) else str(cell)
+
+
+def _is_footer(row: list[Any]) -> bool:
+    first = next(cell for cell in row if cell is not None)
+    return type(first) is str and _FOOTER.fullmatch(first.strip()) is not None
 
 
 def _bare(text: str) -> str:

@@ -8,14 +8,14 @@ import numpy as np
 
 from mecopt.core.conversion import is_unit
 from mecopt.core.faults import Fault
+from mecopt.core.schema import Kind
 from mecopt.files.sheets.cells import Cells, text_of, whole_number
-from mecopt.files.sheets.labels import counts_up, is_general_label, names_axis
+from mecopt.files.sheets.labels import counts_up, is_general_label, is_remark, names_axis
 from mecopt.files.sheets.matrices import is_value
 from mecopt.files.vocabulary import TEXTS, Heading, Vocabulary, simplified
 
 _MOST_TITLE_ROWS = 50
 _MOST_HEADINGS = 200
-_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "meaning")
 _VALUE_HEADINGS, _UNIT_HEADINGS = ("value", "values"), ("unit", "units")
 
 
@@ -49,7 +49,7 @@ def find_columns(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Colum
         down += any(map(is_value, beside)) and not any(map(is_value, below))
         down += simplified(text_of(cells.values[row, column])) in TEXTS and len(beside) > 0 and not len(below)
     if down > across:
-        return _from_rows(cells[:, column:], vocabulary, axes)
+        return _from_rows(_names_first(cells, column), vocabulary, axes)
     return _from_columns(_rejoined(cells[row:]), vocabulary, axes)
 
 
@@ -92,8 +92,11 @@ def _from_columns(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Colu
 
 def _are_units(header: Cells, texts: list[str], vocabulary: Vocabulary) -> bool:
     """Whether the row under the header gives the units."""
-    under = [text for cell, text in zip(header.values, texts, strict=True) if text and _heading(cell, vocabulary)]
-    return bool(under) and all(text == "-" or not is_value(text) for text in under) and any(map(is_unit, under))
+    headings = [_heading(cell, vocabulary) for cell in header.values]
+    under = [(vocabulary.fields.get(each.name), text) for each, text in zip(headings, texts, strict=True) if each]
+    if any(is_value(text) and text not in ("", "-") for _, text in under):
+        return False
+    return any(each and each.kind is Kind.QUANTITY and text and (text == "-" or is_unit(text)) for each, text in under)
 
 
 def _add_other(columns: Columns, column: Column, axes: list[str]) -> None:
@@ -102,8 +105,15 @@ def _add_other(columns: Columns, column: Column, axes: list[str]) -> None:
         columns.labels.setdefault(axis, column.cells)
     elif is_general_label(text):
         columns.labels.setdefault("", column.cells)
-    elif simplified(text) not in _REMARKS:
+    elif not is_remark(text):
         columns.unknown.append(column)
+
+
+def _names_first(cells: Cells, names: int) -> Cells:
+    """From the column of names on. What stands to its left counts only if it is headed as the value or the unit."""
+    headed = {*_VALUE_HEADINGS, *_UNIT_HEADINGS}
+    left = [at for at in range(names) if headed & {simplified(text_of(cell)[:20]) for cell in cells.values[:10, at]}]
+    return cells[:, [*range(names, cells.shape[1]), *reversed(left)]]
 
 
 def _from_rows(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns:
@@ -119,7 +129,8 @@ def _from_rows(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns
         if heading is None:
             # Above the first field, a row of text is a title or a header.
             matters = columns.known or any(map(is_value, values.values[:1])) or vocabulary.resembles(text_of(name))
-            if values.filled[:1].any() and matters and not text_of(name).startswith("#"):
+            holds_value = any(cell not in (None, "-") for cell in values.values[:1])
+            if holds_value and matters and not text_of(name).startswith("#"):
                 _add_other(columns, Column(Heading(text_of(name).strip() or "(no name)"), values, row.place()), axes)
             continue
         declared = vocabulary.fields.get(heading.name)

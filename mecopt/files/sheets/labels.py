@@ -14,6 +14,7 @@ from mecopt.files.sheets.cells import Cells, text_of, whole_number
 from mecopt.files.vocabulary import bracketed, simplified
 
 _GENERAL = re.compile(r"(unnamed\d*|index|idx|id|no|nr|number|row|rownames?|name|label|[ijkmn])?")
+_REMARK = re.compile(r"(note|comment|remark|description|meaning)s?")
 _NUMBERED = re.compile(r"(\D*)([0-9]{1,12})")
 
 
@@ -24,6 +25,11 @@ def singular(axis: str) -> str:
 def is_general_label(heading: Any) -> bool:
     """Whether a column with this heading numbers or names the rows, whatever they stand for."""
     return heading is None or (type(heading) is str and bool(_GENERAL.fullmatch(simplified(heading))))
+
+
+def is_remark(heading: Any) -> bool:
+    """Whether a column with this heading holds what people write for each other."""
+    return type(heading) is str and bool(_REMARK.fullmatch(simplified(heading)))
 
 
 def names_axis(text: Any, axis: str) -> bool:
@@ -76,7 +82,7 @@ class Labels:
             last_filled = np.maximum.accumulate(np.where(cells.filled, np.arange(len(cells)), 0))
             keys = {cell: _key(cell) for cell in set(cells.values[last_filled].tolist())}
             positions.append(self._positions(axis, [keys[cell] for cell in cells.values[last_filled]], cells))
-        shape = [int(each.max(initial=0)) + 1 for each in positions]
+        shape = [int(each.max(initial=-1)) + 1 for each in positions]
         if math.prod(shape) == len(columns[0]):
             rows = np.full(shape, -1)
             rows[tuple(positions)] = np.arange(len(columns[0]))

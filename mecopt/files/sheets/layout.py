@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mecopt.core.dynamics import Simulation
 from mecopt.core.errors import InputError
 from mecopt.core.results import Comparison
 from mecopt.core.schema import Instance, Record
@@ -27,13 +28,13 @@ def as_sheets(value: Any) -> dict[str, Rows]:
     if vectors := [item for item in items if len(item.axes) == 1 and not item.table]:
         sheets[COLUMNS] = _columns(vectors)
     sheets |= {item.name: _matrix(item) for item in items if len(item.axes) > 1}
-    return {ROWS: sheets[ROWS]} | sheets if isinstance(value, Comparison) else sheets
+    return {ROWS: sheets[ROWS]} | sheets if ROWS in sheets else sheets
 
 
 def as_one_sheet(value: Any) -> Rows:
-    """A gap table's rows, or a column for each decision."""
-    if isinstance(value, Comparison):
-        return as_sheets(value)[ROWS]
+    """The rows of a gap table or a simulation, or a column for each decision."""
+    if isinstance(value, Comparison | Simulation):
+        return as_sheets(value).get(ROWS, [])
     if isinstance(value, Instance):
         raise InputError("an instance does not fit one CSV file; name a folder, without a suffix, or use .xlsx.")
     solution = value if isinstance(value, Record) else getattr(value, "solution", None)

@@ -9,12 +9,12 @@ import numpy as np
 
 from mecopt.core.conversion import is_unit
 from mecopt.core.faults import Fault, InvalidData, Unreadable
-from mecopt.core.numerals import read_numeral
+from mecopt.core.numerals import narrowed, read_numeral
 from mecopt.core.schema import Axes
 from mecopt.core.shapes import words
 from mecopt.core.values import is_word_for_a_value
 from mecopt.files.sheets.cells import Cells, text_of
-from mecopt.files.sheets.labels import Labels, counts_up, is_general_label, is_numbered, names_axis, singular
+from mecopt.files.sheets.labels import Labels, counts_up, is_general_label, is_numbered, is_remark, names_axis, singular
 
 _MOST_TITLE_ROWS = 50
 _UNIT = re.compile(r"[(\[](?:in )?([^\[\]]{1,40})[)\]]|\bin (\S{1,20})\s*$|\bunits?\W+(\S{1,20})\s*$", re.IGNORECASE)
@@ -41,11 +41,16 @@ def take_apart(cells: Cells, axes: Axes, lengths: Mapping[str, int], notes: list
     """`axes` are those of the rows, one or more, and that of the columns."""
     start = _titles(cells)
     rest = cells[start:]
-    header = cells[start - 1] if start and cells[start - 1].filled[1:].any() else None
+    wide = [cells[position] for position in range(start) if cells[position].filled[1:].any()]
+    if len(wide) > 1 and all(_is_unit_or_dash(cell) for cell in wide[-1].values[1:]):
+        units = "".join(f"\n({cell})" for cell in set(wide.pop().values[1:].tolist()))
+    else:
+        units = ""
+    header = wide[-1] if wide and (units or cells[start - 1].filled[1:].any()) else None
     if header is None and _has_numbered_header(rest, axes, lengths, notes):
         header, rest, start = rest[0], rest[1:], start + 1
-    above = "\n".join(text_of(cell) for cell in cells.values[:start].ravel() if type(cell) is str)
-    used = rest.filled.any(axis=0) | (False if header is None else header.filled)
+    above = "\n".join(narrowed(cell) for cell in cells.values[:start].ravel() if type(cell) is str) + units
+    used = _useful_columns(rest, header, axes)
     rest, header = rest[:, used], None if header is None else header[used]
     labelled = len(axes) - 1 if len(axes) > 2 or _has_labels(rest, header, axes, lengths, notes) else 0
     corner = "" if header is None or not labelled else text_of(header.values[labelled - 1 : labelled].tolist()[0])
@@ -89,14 +94,31 @@ def is_value(cell: Any) -> bool:
     return is_word_for_a_value(cell) if numeral is None else not numeral.unit or is_unit(numeral.unit)
 
 
+def _is_unit_or_dash(cell: Any) -> bool:
+    return cell is None or text_of(cell).strip() == "-" or is_unit(text_of(cell).strip(" ()[]"))
+
+
+def _useful_columns(rest: Cells, header: Cells | None, axes: Axes) -> list[int]:
+    """Without empty ones and those of remarks, and with the labels first, wherever they stand."""
+    used = rest.filled.any(axis=0) | (False if header is None else header.filled)
+    if header is None:
+        return np.flatnonzero(used).tolist()
+    kept = [position for position in np.flatnonzero(used).tolist() if not is_remark(header.values[position])]
+    first = rest.values[0] if len(rest) else header.values
+    text = [position for position in kept if type(first[position]) is str and first[position][:1].isalpha()]
+    labels = [position for axis in axes[:-1] for position in text if names_axis(first[position], axis)][: len(axes) - 1]
+    labels = list(dict.fromkeys(labels)) if len(labels) == len(axes) - 1 and len(rest) else []
+    return [*labels, *(position for position in kept if position not in labels)]
+
+
 def _titles(cells: Cells) -> int:
     """The number of rows before the first that is mostly values, or that has one and fills the sheet's width."""
     widest = cells[-1:].filled.sum()
     for position, row in enumerate(cells.values[:_MOST_TITLE_ROWS]):
-        filled = [cell for cell in row if cell is not None]
+        filled = [cell for cell in row if cell is not None and cell != "-"]
         if any(map(is_value, filled)) and (is_value(filled[0]) or len(filled) >= widest or len(filled) > 2):
             return position
-    return 0
+    return len(cells) if len(cells) <= _MOST_TITLE_ROWS else 0
 
 
 def _has_numbered_header(rest: Cells, axes: Axes, lengths: Mapping[str, int], notes: list[Fault]) -> bool:
