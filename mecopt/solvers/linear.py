@@ -20,7 +20,7 @@ from mecopt.solvers.cuts import Cuts
 from mecopt.solvers.guards import refuse_wild_numbers
 from mecopt.solvers.highs_engine import HighsEngine
 from mecopt.solvers.job import Job, crash
-from mecopt.solvers.matrix_form import Arrays, MatrixForm, Translation
+from mecopt.solvers.matrix_form import Translation
 from mecopt.solvers.outcome import Limits, Outcome, Termination
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Basis:
 
 
 class LinearProgram:
-    """A linear Pyomo model or `MatrixForm`, compiled once and then changed and solved through arrays.
+    """A linear Pyomo model, compiled once and then changed and solved through arrays.
 
     Columns and rows are integer arrays of any shape, and what is read comes back in that shape. A row keeps its
     number when others are deleted. Costs, duals and bounds are in the model's own sense. The Pyomo model is not
@@ -49,9 +49,7 @@ class LinearProgram:
     """
 
     def __init__(self, model: Any) -> None:
-        if isinstance(model, MatrixForm):
-            model = Arrays(model)
-        elif not isinstance(model, Translation):
+        if not isinstance(model, Translation):
             from mecopt.solvers.pyomo_model import PyomoModel
 
             model = PyomoModel(model)

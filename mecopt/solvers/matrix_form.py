@@ -138,23 +138,6 @@ class Blank(Translation):
         return multipliers.__getitem__
 
 
-class Arrays(Translation):
-    """A model that was written as arrays in the first place, and so has no variables to load."""
-
-    def __init__(self, form: MatrixForm) -> None:
-        self.form = form
-        self.point = np.full(len(form.cost), math.nan)
-
-    def load(self, point: Floats) -> None:
-        self.point = point
-
-    def start(self) -> Floats:
-        return self.point
-
-    def duals(self, multipliers: Floats) -> Callable[[Any], Any]:
-        return lambda rows: self.form.sign * multipliers[rows]
-
-
 def entry_rows(matrix: sparse.csr_array) -> Ints:
     """The row of each stored entry."""
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
