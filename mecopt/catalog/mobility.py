@@ -137,6 +137,7 @@ PROBLEM = Problem(
         setup=setup,
         diagnose=evaluator.too_few_seats,
         rescue="exact",
+        clairvoyant=_function("clairvoyant:clairvoyant"),
         outage="In an outage a device cannot reach its min_rate on its server, and runs at full CPU speed and power.",
     ),
     methods=METHODS,

@@ -13,6 +13,8 @@ from mecopt.core.version import FORMAT
 
 SLOTS = "slots"
 """The name of a trace's axis. An instance has a trace if it has this axis."""
+BACKLOG_ROUNDING = 1e-11
+"""The relative amount by which a replayed plan may pass a run's backlog. A clairvoyant bound must allow for it."""
 
 
 class Step(NamedTuple):
@@ -117,6 +119,10 @@ class Hindsight(Protocol):
     played: Simulation
     """The run whose backlog every plan must match."""
 
+    @property
+    def closed(self) -> bool:
+        """Whether the best plan is proven to be within the gap asked for."""
+
     def prove(self, bound: float) -> None:
         """State that no such plan has a lower mean cost."""
 
@@ -147,6 +153,7 @@ class Dynamics:
     outage: str = ""
     """A sentence that says what an outage is."""
     clairvoyant: Callable[[Any, Hindsight], object] | None = None
+    """Bounds the cost of the plans that know the whole trace. Raises `NotApplicable` if that is too large."""
 
     @property
     def figures(self) -> Sequence[Figure]:

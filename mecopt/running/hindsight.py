@@ -3,13 +3,11 @@
 import time
 from collections.abc import Callable, Iterable
 
-from mecopt.core.dynamics import Simulation
+from mecopt.core.dynamics import BACKLOG_ROUNDING, Simulation
 from mecopt.core.errors import Contradiction
 from mecopt.core.problem import Decisions
 from mecopt.core.run import Run
 from mecopt.running.logbook import COST, Logbook
-
-_ROUNDING = 1e-10
 
 
 class Replayer:
@@ -20,6 +18,11 @@ class Replayer:
         self._whole, self._log, self._listener = whole, log, listener
         self._started = time.perf_counter()
         log.plan = played.mean_cost if log.strict else None
+
+    @property
+    def closed(self) -> bool:
+        plan, bound = self._log.plan, self._log.bound
+        return plan is not None and bound is not None and COST.closes(plan, bound, self._whole.gap)
 
     def prove(self, bound: float) -> None:
         if self._log.bound is None or bound > self._log.bound:
@@ -32,15 +35,17 @@ class Replayer:
         for decisions in plan:
             self.check_time()
             slot = episode.slot()
-            whole = type(decisions) is problem.solution
-            check = problem.judge(slot, decisions) if whole else Run(problem, slot).check(decisions)  # type: ignore[arg-type]
+            check = Run(problem, slot).check(decisions)
             if not check.strict:
                 return False
             step = episode.advance(check.solution)
             cost += step.cost / played.slots
             backlogs.append(step.backlog)
         assert played.mean_backlog is not None and played.final_backlog is not None
-        limits = (1 + _ROUNDING) * played.mean_backlog * played.slots, (1 + _ROUNDING) * played.final_backlog
+        limits = (
+            (1 + BACKLOG_ROUNDING) * played.mean_backlog * played.slots,
+            (1 + BACKLOG_ROUNDING) * played.final_backlog,
+        )
         if len(backlogs) != played.slots or sum(backlogs) > limits[0] or backlogs[-1] > limits[1]:
             return False
         if self._log.plan is None or cost < self._log.plan:

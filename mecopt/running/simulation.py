@@ -87,20 +87,29 @@ class _Player:
             self._fail(Status.INFEASIBLE, cause)
             return Stopped.FINISHED
         self.listener(log)
-        whole = Run(self.problem, self.instance, time_limit=self.request.time_limit, seed=self.request.seed)
+        request = self.request
+        whole = Run(self.problem, self.instance, time_limit=request.time_limit, gap=request.gap, seed=request.seed)
         length = axis_lengths(self.instance)[SLOTS]
         stopped = attempt(whole, lambda: self._play_slots(whole, length))
         log.notes += [f"In slot {len(log.steps)}: {note}" for note in whole.findings.notes]
         if stopped is Stopped.TIME_LIMIT and (log.failure or len(log.steps) == length):
             stopped = Stopped.FINISHED
         if search and stopped is Stopped.FINISHED and len(log.steps) == length:
-            played = simulation_of(self.problem, self.instance, self.request, log, stopped)
-            stopped = attempt(whole, lambda: search(self.instance, Replayer(whole, played, log, self.listener)))
-            log.notes += whole.findings.notes
-            if stopped is not Stopped.FINISHED:
-                log.notes.append("The run is whole, but the search for the clairvoyant bound was cut short.")
-        elif search:
+            return self._look_back(search, whole)
+        if search:
             log.notes.append("There is no clairvoyant bound, as that needs a whole run.")
+        return stopped
+
+    def _look_back(self, search: Callable[[Any, Replayer], object], whole: Run) -> Stopped:
+        log, stopped = self.log, Stopped.FINISHED
+        played = simulation_of(self.problem, self.instance, self.request, log, stopped)
+        try:
+            stopped = attempt(whole, lambda: search(self.instance, Replayer(whole, played, log, self.listener)))
+        except NotApplicable as error:
+            log.notes.append(str(error))
+        log.notes += whole.findings.notes
+        if stopped is not Stopped.FINISHED:
+            log.notes.append("The run is whole, but the search for the clairvoyant bound was cut short.")
         return stopped
 
     def _play_slots(self, whole: Run, length: int) -> None:
