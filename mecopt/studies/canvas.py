@@ -85,7 +85,7 @@ def wrapped(label: str, width: int) -> str:
 
 def draw(name: str, caption: str, panels: Sequence[Panel], *, height: float = _PANEL_HEIGHT) -> Drawing:
     """One panel fills a column and several span the page. Whatever they label goes into one legend."""
-    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    columns = 2 if len(panels) in (4, 8) else min(len(panels), 3)
     rows, width = math.ceil(len(panels) / columns), _COLUMN if len(panels) == 1 else _PAGE
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()

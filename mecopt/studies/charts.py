@@ -129,7 +129,9 @@ def _draw_curve(axes: Axes, series: Series, x: Floats, y: Floats, margin: Floats
     order = np.argsort(x, kind="stable") if series.markers else np.arange(len(x))
     lacking = np.broadcast_to(np.asarray(series.lacking), y.shape)[order]
     x, y, margin, style = x[order], y[order], margin[order], look(series.style)
-    shape = style | ({} if series.markers else {"marker": None}) | ({} if series.line else {"linestyle": "none"})
+    shape: dict[str, Any] = (
+        style | ({} if series.markers else {"marker": None}) | ({} if series.line else {"linestyle": "none"})
+    )
     every = max(1, math.ceil(len(x) / _MOST_MARKERS)) if series.line else 1
     axes.plot(x, y, label=legend_label(series.label), markevery=every, zorder=3 + (series.style is None), **shape)
     if np.isfinite(margin).any():
@@ -147,8 +149,13 @@ def _draw_curve(axes: Axes, series: Series, x: Floats, y: Floats, margin: Floats
 def _draw_bars(axes: Axes, series: Series, x: Floats, y: Floats, margin: Floats, width: float) -> None:
     colour = look(series.style)["color"]
     hatch = None if series.style is None else _HATCHES[series.style % len(_HATCHES)]
-    fill = {"facecolor": "white" if hatch else "#555555", "edgecolor": colour, "hatch": hatch, "linewidth": 0.6}
-    intervals = {"yerr": np.nan_to_num(margin), "error_kw": {"elinewidth": 0.6}}
+    fill: dict[str, Any] = {
+        "facecolor": "white" if hatch else "#555555",
+        "edgecolor": colour,
+        "hatch": hatch,
+        "linewidth": 0.6,
+    }
+    intervals: dict[str, Any] = {"yerr": np.nan_to_num(margin), "error_kw": {"elinewidth": 0.6}}
     axes.bar(x, y, width, label=legend_label(series.label), **(fill | intervals))
 
 

@@ -59,7 +59,8 @@ class Quality:
         ends = np.ravel(list(times.values())).min() / 2, np.ravel(list(times.values())).max() * 3
         size = set_up(axes, "x", Axis("time", "s", log=True), [ends])
         for method in self.timed:
-            x, y, style = times[method] / size, losses[method], self._look(method) | {"linestyle": "none"}
+            x, y, style = times[method] / size, losses[method], self._look(method)
+            style["linestyle"] = "none"
             axes.plot([x[0], x[2], np.nan, x[1], x[1]], [y[1], y[1], np.nan, y[0], y[2]], c=style["color"], lw=0.6)
             axes.plot(x[1], y[1], label=self._label(method), markersize=5, **style)
         axes.set_xlim(ends[0] / size, ends[1] / size)

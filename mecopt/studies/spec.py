@@ -32,11 +32,11 @@ class Entry(_Section):
     name: str | Callable[..., Any] | None = None
     solutions: str | None = None
     """The path of each solution made elsewhere, with {instance} for the instance's name."""
-    label: str | None = Field(None, min_length=1)
+    label: str | None = Field(default=None, min_length=1)
     options: dict[str, Any] = {}
     solver: str | None = None
-    time_limit: float | None = Field(None, gt=0)
-    gap: float | None = Field(None, ge=0, lt=1)
+    time_limit: float | None = Field(default=None, gt=0)
+    gap: float | None = Field(default=None, ge=0, lt=1)
     set: dict[str, Any] = {}
     files: list[str] = []
     index_base: Literal[0, 1] | None = None
@@ -46,15 +46,15 @@ class Spec(_Section):
     problem: str
     title: str | None = None
     mode: Literal["solve", "simulate"] = "solve"
-    draws: int | None = Field(None, ge=1, le=MOST_DRAWS)
-    instances: list[str] | None = Field(None, min_length=1)
+    draws: int | None = Field(default=None, ge=1, le=MOST_DRAWS)
+    instances: list[str] | None = Field(default=None, min_length=1)
     index_base: Literal[0, 1] | None = None
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     methods: list[Entry] | None = None
     reference: Entry | Literal[False] | None = None
     clairvoyant: bool = False
-    time_limit: float = Field(TIME_LIMIT, gt=0)
-    gap: float = Field(GAP, ge=0, lt=1)
+    time_limit: float = Field(default=TIME_LIMIT, gt=0)
+    gap: float = Field(default=GAP, ge=0, lt=1)
     plot: list[str] | None = None
     set: dict[str, Any] = {}
     sweep: dict[str, list[Any]] = {}
@@ -172,7 +172,7 @@ def _dotted(table: Any) -> Any:
     """TOML reads `sensors.power = 1` as a table in a table."""
     if not isinstance(table, dict):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         flat |= (
             {f"{key}.{inner}": x for inner, x in _dotted(value).items()} if isinstance(value, dict) else {key: value}

@@ -148,8 +148,11 @@ def _mean(line: Line, scale: Scale) -> str:
         return "" if line.mean_own_bound is None else f"bound {scale.number(line.mean_own_bound, _DIGITS)}"
     if line.ci_high is None:
         return scale.number(line.mean, _DIGITS)
-    margin = float(f"{(line.ci_high - line.mean) / scale.size:.2g}")
-    return f"{scale.number(line.mean, _DIGITS)} ± {margin:g}"
+    mean, margin = line.mean / scale.size, (line.ci_high - line.mean) / scale.size
+    if not (1e-4 * abs(mean) < margin and 1e-5 < margin < 1e5):
+        return f"{mean:.{_DIGITS}g} ± {margin if margin > _ROUNDING * abs(mean) else 0:.2g}"
+    decimals = max(0, 1 - math.floor(math.log10(margin)))
+    return f"{mean:.{decimals}f} ± {margin:.{decimals}f}"
 
 
 def _optimal(line: Line) -> str:

@@ -88,7 +88,7 @@ def running_mean_chart(table: Table, point: int) -> Chart:
     lengths, counts = np.unique(slots[np.isfinite(slots)], return_counts=True)
     for method, contender in enumerate(plan.contenders):
         if len(lengths) and len(draws := np.flatnonzero(slots[:, method] == lengths[counts.argmax()])):
-            costs = np.mean([table.metrics_at(point, draw, method)[RUNNING_MEAN] for draw in draws], axis=0)
+            costs = np.mean([table.metrics_at(point, draw, method)[RUNNING_MEAN] for draw in draws.tolist()], axis=0)
             x = sampled_slots(int(slots[draws[0], method]))
             series.append(Series(contender.label, x, costs, style_of(plan, method)))
     cost = Axis("mean cost so far", figure_of(plan, "objective").unit)

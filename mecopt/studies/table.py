@@ -130,7 +130,7 @@ def _flags(verdict: Verdict) -> dict[str, bool]:
 
 
 def _flat(metrics: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in metrics.items():
         flat |= {f"{key}.{inner}": x for inner, x in _flat(value).items()} if isinstance(value, dict) else {key: value}
     return flat

@@ -110,7 +110,7 @@ def _result(plan: Plan, job: Job, run: Stored, measure: Measure) -> Result:
         stopped=Stopped(run["stopped"]),
         metrics=run.get("metrics", {}),
         notes=tuple(run["notes"]),
-        **{key: run.get(key) for key in _NUMBERS},
+        **{key: run[key] for key in _NUMBERS if key in run},
     )
 
 

@@ -1,0 +1,1 @@
+"""The papers' figures and claims. A folder is named after its problem, and holds `EXPERIMENTS` and their specs."""

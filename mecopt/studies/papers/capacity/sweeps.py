@@ -1,0 +1,150 @@
+"""Figs. 6 to 8: five users who share the subcarriers and the server."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mecopt.core.arrays import Floats
+from mecopt.core.units import with_unit
+from mecopt.studies.charts import Chart, Series
+from mecopt.studies.experiments import Experiment, Finding, Results, claim, numbers, rising, shares
+
+PAPER = "subgradient"
+UTILITIES = ("sum", "proportional", "max-min")
+_VARIANTS = ("defaults", "S = 1.5 GHz", "ζ = 1e-16", "η = 500", "η = 1500")
+_SPEED = "cycles/s"
+_SETTING = "The curves are the paper's Algorithm 3, each with its optimum in black. Fading gains have a mean of 1."
+
+
+def _with_optimum(results: Results, method: str, label: str, style: int, key: str = "objective") -> list[Series]:
+    optimum = ("exact", key) if key != "objective" else (method, "best")
+    return [
+        *results.curve(method, key, label=label, style=style),
+        *results.curve(*optimum, label="optimum", style=None, markers=False, margin=np.nan),
+    ]
+
+
+def _by_server(results: Results) -> dict[float, Results]:
+    return {speed: results.at(server_cpu=speed) for speed in results.table.plan.spec.sweep["server_cpu"]}
+
+
+def _against_subcarriers(results: Results) -> list[Chart]:
+    series = [
+        each
+        for style, (speed, part) in enumerate(_by_server(results).items())
+        for each in _with_optimum(part, PAPER, f"S = {with_unit(speed, 'Hz')}", style)
+    ]
+    return [replace(results.chart("total_capacity", series), x=replace(results.axis, log=False))]
+
+
+@claim("The total capacity rises quickly with the number of subcarriers, and soon meets the server's limit.")
+def _rises_to_a_ceiling(results: Results) -> Finding:
+    totals = np.array([part.mean(PAPER) for part in _by_server(results).values()])
+    reached = totals[:, results.x == 20][:, 0] / totals[:, -1]
+    return Finding(
+        all(rising(total, 0.01) for total in totals) and reached.min() >= 0.9,
+        f"With 20 subcarriers the four servers reach {shares(reached)} of their total with 40. Soon is taken as 90%.",
+    )
+
+
+@claim("A larger server gives a higher ceiling.")
+def _ceiling_grows(results: Results) -> Finding:
+    paper, optimum = ([part.mean(each)[-1] for part in _by_server(results).values()] for each in (PAPER, "exact"))
+    evidence = (
+        f"With 40 subcarriers the totals are {numbers(paper, _SPEED)}, and the optima {numbers(optimum, _SPEED)}."
+    )
+    return Finding(rising(paper), evidence)
+
+
+def _against_power(results: Results) -> list[Chart]:
+    series = [each for style, name in enumerate(_VARIANTS) for each in _with_optimum(results, name, name, style)]
+    return [results.chart("total_capacity", series)]
+
+
+def _change(results: Results, variant: str) -> Floats:
+    return results.mean(variant) / results.mean("defaults") - 1
+
+
+@claim("At low power, the server and ζ hardly matter.")
+def _low_power_ignores_the_cpus(results: Results) -> Finding:
+    changes = [_change(results, variant)[results.x == 0.02][0] for variant in _VARIANTS[1:3]]
+    evidence = f"At 20 mW the smaller server and the larger ζ change the total by {shares(changes)}."
+    return Finding(np.abs(changes).max() <= 0.1, f"{evidence} Hardly is taken as 10%.")
+
+
+@claim("At low power, η sets how fast the capacity rises.")
+def _intensity_sets_the_slope(results: Results) -> Finding:
+    means = np.array([results.mean(variant) for variant in ("η = 500", "defaults", "η = 1500")])
+    gains = means[:, 1] - means[:, 0]
+    return Finding(rising(gains), f"From 10 to 20 mW, η = 500, 1000 and 1500 gain {numbers(gains, _SPEED)}.")
+
+
+@claim("At high power, a larger server or a smaller ζ gives more capacity.")
+def _high_power_needs_the_cpus(results: Results) -> Finding:
+    changes = [_change(results, variant)[-1] for variant in _VARIANTS[1:3]]
+    return Finding(
+        max(changes) < 0, f"At 1 W the smaller server and the larger ζ change the total by {shares(changes)}."
+    )
+
+
+def _by_utility(results: Results) -> list[Chart]:
+    charts = []
+    for key in ("total_capacity", "least_capacity"):
+        parts = enumerate(UTILITIES)
+        series = [each for at, name in parts for each in _with_optimum(results.at(utility=name), PAPER, name, at, key)]
+        charts.append(replace(results.chart(key, series), x=replace(results.axis, log=False)))
+    return charts
+
+
+def _relative_to_sum(results: Results, key: str, method: str = PAPER) -> tuple[Floats, Floats]:
+    """Under proportional and under max-min, at each number of subcarriers."""
+    under_sum, proportional, max_min = (results.at(utility=name).mean(method, key) for name in UTILITIES)
+    return proportional / under_sum, max_min / under_sum
+
+
+@claim("The sum utility gives the largest total, and proportional fairness comes close.")
+def _sum_leads(results: Results) -> Finding:
+    proportional, max_min = _relative_to_sum(results, "total_capacity")
+    return Finding(
+        max(proportional.max(), max_min.max()) <= 1.001 and proportional.min() >= 0.9,
+        f"Proportional fairness gives {shares(proportional)} of the sum utility's total. Close is taken as 90%.",
+    )
+
+
+@claim("Max-min fairness gives the smallest total, but does more for the weakest user.")
+def _max_min_helps_the_weakest(results: Results) -> Finding:
+    proportional, max_min = _relative_to_sum(results, "total_capacity")
+    weakest, optimal = (_relative_to_sum(results, "least_capacity", method)[1] for method in (PAPER, "exact"))
+    return Finding(
+        max_min.mean() < min(proportional.mean(), 1) and weakest.mean() > 1,
+        f"It gives {shares(max_min)} of the sum utility's total. Over the sweep its weakest user gets "
+        f"{weakest.mean():.2g} times as much as under the sum utility; at the optima, {optimal.mean():.2g} times.",
+    )
+
+
+EXPERIMENTS = (
+    Experiment(
+        name="fig6",
+        title="total capacity against the number of subcarriers",
+        setting=_SETTING,
+        draw=_against_subcarriers,
+        claims=(_rises_to_a_ceiling, _ceiling_grows),
+        quick={"draws": 4, "time_limit": 1, "sweep": {"subcarriers": [1, 2, 5, 10, 20, 40]}},
+    ),
+    Experiment(
+        name="fig7",
+        title="total capacity against each user's power",
+        setting=f"{_SETTING} The defaults are S = 2 GHz, ζ = 1e-17 and η = 1000; the other values are chosen here.",
+        draw=_against_power,
+        claims=(_low_power_ignores_the_cpus, _intensity_sets_the_slope, _high_power_needs_the_cpus),
+        quick={"draws": 3, "time_limit": 1},
+    ),
+    Experiment(
+        name="fig8",
+        title="the three utilities",
+        setting=f"{_SETTING} Five users and S = 2 GHz are chosen here. Under max-min the optimal total is not unique.",
+        draw=_by_utility,
+        claims=(_sum_leads, _max_min_helps_the_weakest),
+        quick={"draws": 4, "time_limit": 1, "sweep": {"subcarriers": [1, 2, 5, 10, 20, 40]}},
+    ),
+)
