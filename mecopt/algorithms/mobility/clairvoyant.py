@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mecopt.algorithms.mobility.price_search import Iterate, search_prices
-from mecopt.core.arrays import NONE, Floats, Ints
+from mecopt.core.arrays import NONE, Bools, Floats, Ints
 from mecopt.core.dynamics import Hindsight
 from mecopt.problems.mobility.data import MobilityInstance
 from mecopt.problems.mobility.foresight import Foresight, foresight_of
@@ -14,7 +14,7 @@ from mecopt.problems.mobility.links import links_of
 from mecopt.problems.mobility.seating import Seating, cheapest_seating
 
 _ACCURACY = 1e-7
-_PATIENCE = 10
+_PATIENCE = 5
 _RAISES = np.append(0.0, np.geomspace(1e-10, 1e30, 1000))
 
 
@@ -42,28 +42,38 @@ def _best_prices(
         bounds.append(max(bounds[-1], plans.bound(iterate.prices)))
         prove(bound := bounds[-1])
         best = iterate if best is None or iterate.slack < best.slack else best
-        stalled = len(bounds) > _PATIENCE and bound - bounds[-_PATIENCE] < 3e-5 * bound and iterate.slack < 0.02 * bound
+        stalled = bound - bounds[-_PATIENCE:][0] <= _ACCURACY * bound and iterate.slack <= 100 * _ACCURACY * bound
         if iterate.slack <= _ACCURACY * bound or stalled:
             break
     return best
 
 
 def _associations(plans: Foresight, relaxed: Iterate, hindsight: Hindsight) -> Iterator[Ints]:
-    """The largest shares; the cheapest links for the relaxation's rates; and the run's own, which cannot fail."""
+    """The largest shares; the cheapest links for the relaxation's rates; and the same among links that cannot fail."""
     yield _seated(plans, -relaxed.shares, 1e-3, hindsight)
+    cost, migration = _cost_of_rates(plans, relaxed), plans.hardware.migration
+    for costs in (cost, np.where(_safe_links(plans, hindsight.played.per_slot["association"]), cost, np.inf)):
+        later = _cost_to_go(costs + relaxed.prices.seats[:, None], migration)
+        yield _seated(plans, costs + later, migration, hindsight)
 
+
+def _cost_of_rates(plans: Foresight, relaxed: Iterate) -> Floats:
+    """Of giving each device, on each link, the rate that it has in the relaxation."""
     rate = (plans.response(relaxed.prices.work)[2] * relaxed.shares).sum(axis=-1, keepdims=True)
     hardware = plans.hardware._replace(min_rate=np.maximum(plans.hardware.min_rate, rate))
     links = links_of(hardware, plans.links.gain * hardware.noise)
     cost = hardware.drawn(links.least_cpu, links.least_power)
     cost[0] += plans.first_migration
     # Work that a link leaves undone waits a slot, and is then done at about its price.
-    undone = np.maximum(rate - hardware.rate(links.gain, links.least_cpu, links.least_power), 0.0)
-    cost = np.where(plans.seats > 0, cost + undone * (relaxed.prices.work[..., None] + relaxed.prices.waiting), np.inf)
-    later = _cost_to_go(cost + relaxed.prices.seats[:, None], hardware.migration)
-    yield _seated(plans, cost + later, hardware.migration, hindsight)
+    undone = np.maximum(rate - plans.top_rate, 0.0)
+    return np.where(plans.seats > 0, cost + undone * (relaxed.prices.work[..., None] + relaxed.prices.waiting), np.inf)
 
-    yield hindsight.played.per_slot["association"]
+
+def _safe_links(plans: Foresight, played: Ints) -> Bools:
+    """Those that can do as much in their slot as the run's own could, had it always been flat out."""
+    own = plans.along(played).top_rate[..., 0]
+    earlier = np.vstack([np.zeros(own.shape[1]), plans.leftovers(own)[:-1]])
+    return plans.top_rate >= np.minimum(own, earlier + plans.demand)[..., None] * (1 - 1e-14)
 
 
 def _cost_to_go(cost: Floats, migration: float) -> Floats:
@@ -88,8 +98,7 @@ def _seated(plans: Foresight, cost: Floats, migration: float, hindsight: Hindsig
 
 def _plan_along(plans: Foresight, association: Ints, typical: float, hindsight: Hindsight) -> None:
     """With the servers fixed the rest is convex. Its prices are raised, by as little as will do, to keep the limits."""
-    hardware = plans.hardware
-    if not plans.keeps_up(hardware.rate(plans.links.gain, hardware.max_cpu, hardware.max_power)[..., 0]):
+    if not plans.keeps_up(plans.top_rate[..., 0]):
         return
     if (best := _best_prices(plans, typical, hindsight, lambda _: None)) is None:
         return

@@ -22,7 +22,8 @@ from mecopt.core.arrays import Floats, Ints
 from mecopt.core.errors import NotApplicable
 from mecopt.problems.mobility.foresight import Foresight, Prices
 
-_MOST_STEPS = 100
+_MOST_STEPS = 120
+_MOST_INEXACT_STEPS = 25
 _WIDEST_BAND = 500
 _MOST_BAND_ENTRIES = 50_000_000
 _TO_THE_BOUNDARY = 0.95
@@ -44,7 +45,7 @@ def search_prices(plans: Foresight, typical_cost: float, tick: Tick) -> Iterator
     point = dual.start()
     slack = dual.rows(point)[0]
     multiplier = 0.3 / slack
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_INEXACT_STEPS if dual.seats_outside_band else _MOST_STEPS):
         tick()
         rows, jacobian = dual.rows(point)
         state = _State(point, slack, multiplier, jacobian, rows - slack, dual.gain + jacobian.T @ multiplier)
@@ -120,7 +121,8 @@ class _Dual:
         own = 2 + (len(self.open) if self.migration else 0)
         block = len(self.scarce) + devices * own
         self.size = slots * block + 2
-        if self.scarce.size and block <= min(_WIDEST_BAND, _MOST_BAND_ENTRIES / self.size):
+        self.seats_outside_band = bool(self.scarce.size) and block > min(_WIDEST_BAND, _MOST_BAND_ENTRIES / self.size)
+        if self.scarce.size and not self.seats_outside_band:
             numbers = np.arange(slots * block).reshape(slots, block)
             self.seat, rest = (
                 numbers[:, : len(self.scarce)],

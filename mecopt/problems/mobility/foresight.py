@@ -47,6 +47,11 @@ class Foresight:
     rounding: Floats
     """The part of each limit that a plan should leave unused, so that a replay accepts it."""
 
+    @property
+    def top_rate(self) -> Floats:
+        """Each pair's, flat out."""
+        return self.hardware.rate(self.links.gain, self.hardware.max_cpu, self.hardware.max_power)
+
     def response(self, price: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Each pair's best CPU speed and power at these prices of work, and the rate and cost that they give."""
         cpu, power = best_resources(self.hardware, self.links, price[..., None])
@@ -65,12 +70,16 @@ class Foresight:
         links = self.links._replace(**chosen)
         return replace(self, links=links, seats=np.array([devices]), first_migration=np.zeros((devices, 1)))
 
-    def keeps_up(self, rate: Floats) -> bool:
-        """Whether these rates keep the limits, with `rounding` to spare."""
+    def leftovers(self, rate: Floats) -> Floats:
+        """The work that each slot leaves undone, at these rates."""
         leftover = np.zeros((len(rate) + 1, rate.shape[1]))
         for slot, short in enumerate(self.demand - rate):
             np.maximum(leftover[slot] + short, 0.0, out=leftover[slot + 1])
-        limits = np.array([self.total_leftover, self.final_leftover]) - self.rounding
+        return leftover[1:]
+
+    def keeps_up(self, rate: Floats) -> bool:
+        """Whether these rates keep the limits, with `rounding` to spare."""
+        leftover, limits = self.leftovers(rate), np.array([self.total_leftover, self.final_leftover]) - self.rounding
         return bool(leftover.sum() <= limits[0] and leftover[-1].sum() <= limits[1])
 
     def bound(self, prices: Prices) -> float:
