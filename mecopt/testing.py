@@ -15,7 +15,7 @@ from mecopt.core.results import Result, Status, Stopped
 from mecopt.core.schema import Field, Instance, Kind, Record, axis_lengths, fields_of
 from mecopt.core.validation import build_instance
 from mecopt.running.comparison import REFERENCE, run_or_skip
-from mecopt.running.requests import MethodSpec, Request, make_request, resolve
+from mecopt.running.requests import TIME_LIMIT, MethodSpec, Request, make_request, resolve
 from mecopt.solvers.registry import available
 
 __all__ = ["INFEASIBLE", "check_bounds", "check_invariance", "rescaled", "shuffled"]
@@ -35,7 +35,8 @@ def check_bounds(
     """Run every method on every solver that it lists, and require each bound ≤ the optimum ≤ each solution.
 
     `optimum` should come from enumeration or an independent solver; `exact` must then reach and prove it. Without it,
-    the best solution of any method stands in. Returns the results, for checks of your own.
+    the best solution of any method stands in. `exact` gets at least the default time limit.
+    Returns the results, for checks of your own.
     """
     problem = catalog.problem_of(instance)
     sense = problem.sense_of(instance)
@@ -93,11 +94,12 @@ def rescaled(instance: Instance, units: Mapping[str, float]) -> Instance:
 
 def _requests(instance: Instance, specs: Iterable[MethodSpec], gap: float, time_limit: float) -> Iterator[Request]:
     for spec in specs:
-        request = make_request(spec, gap=gap, time_limit=time_limit)
+        seconds = max(time_limit, TIME_LIMIT) if spec == REFERENCE else time_limit
+        request = make_request(spec, gap=gap, time_limit=seconds)
         listed = () if request.solver else resolve(catalog.problem_of(instance), request)[0].solvers
         solvers: list[str | None] = [name for name in listed if available(name)]
         for solver in solvers or [None]:
-            yield make_request(spec, solver=solver, gap=gap, time_limit=time_limit)
+            yield make_request(spec, solver=solver, gap=gap, time_limit=seconds)
 
 
 def _check_against(result: Result, optimum: float, tolerance: float) -> None:

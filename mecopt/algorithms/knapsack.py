@@ -38,8 +38,16 @@ class Knapsacks:
         value = price * capacity + np.maximum(reduced, 0).sum(axis=1)
         return cls(greedy, np.abs(reduced), np.where(greedy, -weight, weight), price, room, value)
 
-    def least_losses(self, depth: int = 16) -> tuple[Floats, Bools]:
-        """A lower bound on each knapsack's least loss, and the best filling found. The search grows with `depth`."""
+    def good_fillings(self, depth: int = 20) -> tuple[Floats, Bools]:
+        """The loss of a good filling of each knapsack, and that filling. The search grows with `depth`."""
+        return self._search(depth)[:2]
+
+    def least_losses(self, depth: int = 34) -> Floats:
+        """A lower bound on the loss of any filling, for each knapsack."""
+        loss, _, unsearched = self._search(depth)
+        return np.minimum(loss, unsearched)
+
+    def _search(self, depth: int) -> tuple[Floats, Bools, Floats]:
         count = len(self.greedy)
         rows = np.arange(count)[:, None]
         ranked = np.argsort(self.flip_loss, axis=1)
@@ -60,7 +68,7 @@ class Knapsacks:
         filling = self.greedy.copy()
         filling[rows, ranked[:, 0::2][:, : first.shape[1]]] ^= first[one[:, 0]]
         filling[rows, ranked[:, 1::2][:, : second.shape[1]]] ^= second[other[:, 0]]
-        return np.minimum(loss.min(axis=1), np.minimum(first_floor, second_floor)), filling
+        return loss.min(axis=1), filling, np.minimum(first_floor, second_floor)
 
     def fillings(self, row: int, most_loss: float, limit: int) -> tuple[Bools, Floats] | None:
         """Every filling of one knapsack that loses at most `most_loss`, with its loss. None if there are too many."""

@@ -35,12 +35,12 @@ class PartitionSearch:
         self._takers = [[m for m, row in enumerate(self._holding) if row[k]] for k in range(self._items)]
         self.nodes = 0
 
-    def within(self, allowance: Callable[[], float], most_nodes: int) -> Iterator[Ints]:
-        """Each item's list, for every partition that costs less than the allowance, which may fall meanwhile."""
+    def within(self, allowance: float, most_nodes: int) -> Iterator[Ints]:
+        """Each item's list, for every partition that costs less than the allowance."""
         stack = [(sum(cost[-1] for cost in self._cost), self._all)]
         while stack:
             total, left = stack.pop()
-            if total >= (allowed := allowance()):
+            if total >= allowance:
                 continue
             self.nodes += 1
             if self.nodes % 256 == 0:
@@ -49,7 +49,7 @@ class PartitionSearch:
                     raise TooManyNodes
             items = self._disputed(left) or self._undecided(left)
             if items:
-                stack += self._best_split(total, left, items, allowed)
+                stack += self._best_split(total, left, items, allowance)
             else:
                 cheapest = [members[bits.bit_length()] for members, bits in zip(self._members, left, strict=True)]
                 yield np.array(

@@ -36,7 +36,7 @@ class MilpOptions(Options):
 
 class ExactOptions(Options):
     route: Literal["auto", "slices", "outer"] = option(
-        "auto", "slices: branch on the computing phase first; outer: outer approximation alone; auto: by the instance"
+        "auto", "slices: branch and price; outer: outer approximation; auto: enumeration or the better of these"
     )
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from mecopt.algorithms.latency.master import Relaxed
 
 _MOST_ENUMERATED_LINKS = 2_000_000
-_MOST_LEVELS = 400
+_MOST_LEVELS = 5_000
 _POWER_LIMITED = 0.4
 
 
@@ -38,32 +38,35 @@ def exact(instance: LatencyInstance, run: Run) -> None:
 
 
 def _search(scope: Scope, run: Run) -> None:
+    from mecopt.algorithms.latency.boxes import BoxSearch
     from mecopt.algorithms.latency.master import Master
     from mecopt.algorithms.latency.slices import SliceSearch
     from mecopt.algorithms.latency.tabu import TabuSearch
 
+    def prove(bound: float) -> None:
+        run.prove(min(bound, run.objective), "the linear relaxation with price cuts")
+
     run.used("highs")
-    network, master = scope.network, Master(scope, run)
-    root = master.relax(accuracy=max(run.gap / 20, 1e-6), why="the linear relaxation with price cuts")
+    network, quantum = scope.network, _quantum(scope.network.work)
+    master = Master(scope, run, quantum)
+    root = master.relax(master.whole, max(run.gap / 20, 1e-6), prove)
     if root is None or run.closed:
         return
     run.record(root_bound=root.bound)
     tabu = TabuSearch(network, root, run)
-    tabu.run(min(2000, 4 * scope.allowed.size))
+    tabu.run(min(400 if quantum else 4000, 4 * scope.allowed.size))
     if run.closed:
         return
-    shortest = max(network.work.sum() / network.speed.sum(), scope.unit * scope.shortest(scope.run_time)) * (1 - 1e-12)
-    longest = max(run.objective - root.radio.min(axis=1).sum(), shortest)
-    quantum = _quantum(network.work)
-    route = run.options.route
-    if route != "slices" and quantum and len(levels := _levels(network, quantum, shortest, longest)) <= _MOST_LEVELS:
-        master.restrict_to_levels(levels, quantum)
-    elif route == "slices" or (route == "auto" and quantum != 0 and not _power_limited(root)):
+    shortest = max(network.work.sum() / network.speed.sum(), master.whole.computing[0]) * (1 - 1e-12)
+    longest = max(run.objective - root.radio.min(axis=1).sum(), shortest) * (1 + 1e-12)
+    levels = _levels(network, quantum, shortest, longest)
+    packing_is_hard = levels is None and network.work.any() and not _power_limited(root)
+    if run.options.route == "slices" or (run.options.route == "auto" and packing_is_hard):
         SliceSearch(master, tabu).run(shortest, longest)
-    if not run.closed:
-        tabu.run(min(6000, 10 * scope.allowed.size) if quantum is None else 0)
-        master.narrow()
-        master.outer_approximation(root)
+    elif levels is None:
+        BoxSearch(master, None).run(shortest, longest)
+    else:
+        BoxSearch(master, levels).run(levels[0], levels[-1])
 
 
 def _power_limited(root: "Relaxed") -> bool:
@@ -71,21 +74,24 @@ def _power_limited(root: "Relaxed") -> bool:
     return any(price.sum() / (1 + price.sum()) > _POWER_LIMITED for price in (root.uplink_price, root.downlink_price))
 
 
-def _quantum(work: Floats) -> float | None:
-    """The work of which every task is a small multiple, if there is one; 0 if there is no work at all."""
-    if not work.any():
-        return 0.0
-    ratios = np.unique(work) / work.max()
+def _quantum(work: Floats) -> float:
+    """The work of which every task is a small multiple, or 0 if there is none."""
+    ratios = np.unique(work) / (work.max() or 1.0)
     fractions = [Fraction(ratio).limit_denominator(20) for ratio in ratios]
     if any(abs(ratio - fraction) > 1e-14 * ratio for ratio, fraction in zip(ratios, fractions, strict=True)):
-        return None
+        return 0.0
     return float(work.max()) * gcd(*(f.numerator for f in fractions)) / lcm(*(f.denominator for f in fractions))
 
 
-def _levels(network: Network, quantum: float, shortest: float, longest: float) -> Floats:
-    """The lengths that the computing phase can have, or more than `_MOST_LEVELS` of them."""
-    levels = []
-    for step in quantum / np.unique(network.speed):
-        first, last = np.ceil(shortest / step - 1e-6), min(longest / step + 1e-6, network.work.sum() / quantum + 0.5)
-        levels.append(step * np.arange(first, min(np.floor(last), first + _MOST_LEVELS) + 1))
-    return np.unique(np.concatenate(levels))
+def _levels(network: Network, quantum: float, shortest: float, longest: float) -> Floats | None:
+    """The lengths in a range that the computing phase can have, if they are few."""
+    if not quantum:
+        return None
+    steps = quantum / np.unique(network.speed)
+    first = np.ceil(shortest / steps - 1e-6)
+    last = np.floor(np.minimum(longest / steps, network.work.sum() / quantum) + 1e-6)
+    if not 0 < np.maximum(last - first + 1, 0).sum() <= _MOST_LEVELS:
+        return None
+    return np.unique(
+        np.concatenate([step * np.arange(a, b + 1) for step, a, b in zip(steps, first, last, strict=True)])
+    )

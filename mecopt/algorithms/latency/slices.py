@@ -1,132 +1,160 @@
-"""Branch and bound on the length of the computing phase.
+"""Branch and price, on the length of the computing phase and on pairs.
 
 If τ2 lies in a thin slice [shortest, longest], the rest is a generalised assignment problem: least radio cost, with
 no server loaded beyond `longest`. A price ν on each sensor's one-access-point row splits it into a knapsack for each
-server, whose bound knows that tasks are whole. What that leaves open is searched among the knapsacks' best fillings.
+server, whose bound knows that tasks are whole. Once that bound is near the cutoff, few fillings of each knapsack can
+matter, and a search among them closes the node.
 """
 
+import contextlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mecopt.algorithms.ascent import ascend
 from mecopt.algorithms.best_first import Node, best_first
 from mecopt.algorithms.knapsack import Knapsacks
-from mecopt.algorithms.latency.master import Master, Relaxed
+from mecopt.algorithms.latency.master import Master
 from mecopt.algorithms.latency.tabu import TabuSearch
 from mecopt.algorithms.partitions import PartitionSearch, TooManyNodes
 from mecopt.core.arrays import Floats, Ints
 from mecopt.problems.latency.allocation import latencies
 
 _ROUNDING = 1e-11
-_SLICES_PER_GAP = 12
-_MOST_FILLINGS = 40_000
-_MOST_NODES = 100_000
-_MOST_PARTITIONS = 4_000
+_TABU_STEPS_PER_NODE = 200
+# Limits on one search among fillings. A node that outgrows them is branched on.
+_MOST_FILLINGS = 60_000
+_MOST_NODES = 150_000
+_MOST_BATCHES = 8
 _PARTITIONS_PER_BATCH = 64
-_TABU_STEPS_PER_SLICE = 400
+# As shares of the open gap: a slice's width, which its bound loses, and the rise that one search aims for.
+_EASY_NODES = 1_000
+_WIDTH_IF_EASY, _WIDTH_IF_HARD = 0.25, 0.07
+_RISE_IF_EASY, _RISE_IF_HARD = 0.25, 0.12
 
 
 @dataclass(frozen=True, eq=False)
 class _Slice:
-    """Times are in seconds."""
+    """The associations with a τ2 in a range, and without the pairs that branching has ruled out. In seconds."""
 
     shortest: float
     longest: float
-    floor: float
-    """No association of the slice is faster."""
-    radio: float = 0.0
-    """Nor has any a smaller τ1 + τ3."""
-    relaxed: Relaxed | None = None
+    least_radio: float = 0.0
+    """None of them has a smaller τ1 + τ3."""
+    radio: Floats | None = None
+    """C_mk for this range, a row for each server, and inf for a pair that is ruled out."""
     sensor_price: Floats | None = None
+    shares: Floats | None = None
+    """The mean filling of each knapsack near the best prices; None until they are found."""
+    floor: float = 0.0
+    """None of them is faster, as a search has shown."""
+    effort: int = 0
+    """The nodes that this search took."""
+    branched: bool = False
+    """Some pairs are ruled out, so a part of this slice keeps its costs and does not ask the LP."""
 
     @property
     def bound(self) -> float:
-        return max(self.floor, self.shortest + self.radio)
+        return max(self.floor, self.shortest + self.least_radio)
 
 
 class SliceSearch:
     def __init__(self, master: Master, tabu: TabuSearch) -> None:
         self._master, self._tabu, self._run, self._network = master, tabu, master.run, master.scope.network
         self._weight = np.ascontiguousarray(self._network.run_time.T)
-        self._stuck = False
+        # Raising each price in proportion to its task's work changes little until the servers are full.
+        self._valley = 3 * self._network.work / (np.linalg.norm(self._network.work) or 1.0)
 
     def run(self, shortest: float, longest: float) -> None:
-        """Search until the gap is closed, or until the weakest slice has too many fillings to list."""
-        whole = _Slice(shortest, longest, self._run.bound)
-        why = "branch and bound on the computing phase, with a knapsack for each server"
-        best_first(self._run, [Node(whole.bound, whole)], self._split, why, lambda: self._stuck)
+        why = "branch and price, with a knapsack for each server"
+        best_first(self._run, [Node(self._run.bound, _Slice(shortest, longest))], self._split, why)
 
     def _split(self, part: _Slice) -> Iterator[Node[_Slice]]:
-        run = self._run
-        open_gap = run.objective - part.bound
-        if part.relaxed is None:
+        run, width = self._run, part.longest - part.shortest
+        open_gap, easy = run.objective - run.bound, part.effort < _EASY_NODES
+        widest, rise = (_WIDTH_IF_EASY, _RISE_IF_EASY) if easy else (_WIDTH_IF_HARD, _RISE_IF_HARD)
+        if part.radio is None:
             parts = self._relaxed(part)
-        elif part.longest - part.shortest > (width := open_gap / _SLICES_PER_GAP) and (
-            part.sensor_price is not None or part.longest - part.shortest > 4 * width
-        ):
-            middle = (part.shortest + part.longest) / 2
-            parts = [replace(part, shortest=middle), replace(part, longest=middle, relaxed=None, sensor_price=None)]
-        elif part.sensor_price is None:
-            self._tabu.run(_TABU_STEPS_PER_SLICE)
+        elif width > open_gap * (1 if part.shares is None else widest):
+            middle = part.shortest + width / 2
+            lower = replace(part, longest=middle, shares=None, radio=part.radio if part.branched else None)
+            parts = [replace(part, shortest=middle), lower]
+        elif part.shares is None:
+            self._tabu.run(_TABU_STEPS_PER_NODE)
             parts = [self._priced(part)]
+        elif part.effort < _MOST_NODES / 4:
+            parts = [self._searched(part, min(max(part.bound, run.bound) + rise * open_gap, run.cutoff()))]
         else:
-            parts = [self._searched(part, min(width / 2, 1.001 * (run.cutoff() - part.bound)))]
-        return (Node(min(each.bound, run.objective), each) for each in parts)
+            parts = self._by_pair(part)
+        yield from (Node(each.bound, each) for each in parts)
 
     def _relaxed(self, part: _Slice) -> list[_Slice]:
-        accuracy = (self._run.objective - part.bound) / self._run.objective / 50
-        relaxed = self._master.relax_within(part.longest, part.longest, accuracy)
+        """The LP gives the slice its radio costs, and first prices."""
+        open_gap = self._run.objective - self._run.bound
+        box = replace(self._master.whole, computing=(part.longest, part.longest))
+        relaxed = self._master.relax(box, accuracy=open_gap / self._run.objective / 50)
         if relaxed is None:
             return []
-        return [replace(part, relaxed=relaxed, radio=max(part.radio, relaxed.bound - part.longest))]
+        priced = np.sort(relaxed.radio + relaxed.server_price * self._weight.T, axis=1)
+        second = np.minimum(priced[:, min(1, priced.shape[1] - 1)], priced[:, 0] + open_gap)
+        least, price = max(part.least_radio, relaxed.bound - part.longest), (priced[:, 0] + second) / 2
+        return [replace(part, least_radio=least, radio=np.ascontiguousarray(relaxed.radio.T), sensor_price=price)]
 
-    def _priced(self, part: _Slice, steps: int = 250) -> _Slice:
-        """Raise the Lagrangian bound by deflected subgradient steps, from the LP's prices."""
-        assert part.relaxed is not None
-        priced = np.sort(part.relaxed.radio + part.relaxed.server_price * self._weight.T, axis=1)
-        enough, aim = self._run.cutoff() - part.shortest, self._run.objective - part.shortest
-        second = np.minimum(priced[:, min(1, priced.shape[1] - 1)], priced[:, 0] + self._run.objective - part.bound)
-        best_price = price = (priced[:, 0] + second) / 2
-        best, direction, stride, idle = -np.inf, np.zeros(len(price)), 0.5, 0
-        for _ in range(steps):
+    def _priced(self, part: _Slice) -> _Slice:
+        """Raise the Lagrangian bound."""
+        assert part.sensor_price is not None
+        shares, open_gap = np.zeros(self._weight.shape), self._run.objective - self._run.bound
+
+        def estimate(price: Floats) -> tuple[float, Floats]:
             self._run.check_time()
             knapsacks = self._knapsacks(part, price)
-            loss, filling = knapsacks.least_losses()
-            value = self._linear_bound(knapsacks, price) + loss.sum()
-            if value > best:
-                best, best_price, idle = value, price, 0
-            elif (idle := idle + 1) % 12 == 0:
-                stride /= 1.6
-            direction = 0.3 * (1 - filling.sum(axis=0)) + 0.7 * direction
-            if best >= enough or stride < 0.005 or not direction.any():
-                break
-            price = price + stride * (aim - value) * 0.3 * direction / max(direction @ direction, 1.0)
-        return replace(part, sensor_price=best_price, radio=max(part.radio, best))
+            loss, filling = knapsacks.good_fillings()
+            shares[:] += 0.1 * (filling - shares)
+            return self._linear_bound(knapsacks, price) + loss.sum(), 1.0 - filling.sum(axis=0)
 
-    def _searched(self, part: _Slice, rise: float) -> _Slice:
-        """Raise the bound by allocating for every association of the slice that the prices do not rule out."""
+        enough = self._run.cutoff() - part.shortest + open_gap / 20
+        limits = {"stride": open_gap / 5, "enough": enough, "accuracy": open_gap / 30}
+        price = ascend(estimate, part.sensor_price, calls=300, valley=self._valley, **limits)
+        knapsacks = self._knapsacks(part, price)
+        least = self._linear_bound(knapsacks, price) + knapsacks.least_losses().sum()
+        return replace(part, sensor_price=price, shares=shares, least_radio=max(part.least_radio, least))
+
+    def _searched(self, part: _Slice, goal: float) -> _Slice:
+        """Raise the bound to `goal`, by allocating for every association that the prices do not put beyond it."""
         assert part.sensor_price is not None
-        goal = part.bound + rise
-        knapsacks = self._knapsacks(part, part.sensor_price)
+        knapsacks, too_hard = self._knapsacks(part, part.sensor_price), replace(part, effort=_MOST_NODES)
         allowance = goal - part.shortest - self._linear_bound(knapsacks, part.sensor_price)
-        least, _ = knapsacks.least_losses(depth=24)
-        spare = allowance - least.sum()
+        least = knapsacks.least_losses()
+        spare = max(allowance - least.sum(), 0.0)
         lists = []
         for server, loss in enumerate(least):
-            if (fillings := knapsacks.fillings(server, loss + max(spare, 0), _MOST_FILLINGS)) is None:
-                return self._give_up(part)
+            if (fillings := knapsacks.fillings(server, loss + spare, _MOST_FILLINGS)) is None:
+                return too_hard
             lists.append(fillings)
-        partitions = PartitionSearch(lists, self._run.check_time).within(lambda: allowance, _MOST_NODES)
-        try:
-            for _ in range(_MOST_PARTITIONS // _PARTITIONS_PER_BATCH):
+        search = PartitionSearch(lists, self._run.check_time)
+        partitions = search.within(allowance, _MOST_NODES)
+        with contextlib.suppress(TooManyNodes):
+            for _ in range(_MOST_BATCHES):
                 if not (batch := list(itertools.islice(partitions, _PARTITIONS_PER_BATCH))):
-                    return replace(part, floor=goal)
+                    return replace(part, floor=goal, effort=search.nodes)
                 self._offer_best(np.array(batch))
-        except TooManyNodes:
-            pass
-        return self._give_up(part)
+        return too_hard
+
+    def _by_pair(self, part: _Slice) -> list[_Slice]:
+        """Branch on the pair that is most in doubt, weighted by its work: it is taken, or ruled out."""
+        assert part.radio is not None and part.shares is not None and part.sensor_price is not None
+        allowed = np.isfinite(part.radio)
+        open_pairs = allowed & (allowed.sum(axis=0) > 1)
+        if not open_pairs.any():
+            self._run.offer(allowed.argmax(axis=0))
+            return []
+        doubt = np.where(open_pairs, part.shares * (1 - part.shares) * self._network.work, -1)
+        server, sensor = np.unravel_index(doubt.argmax(), doubt.shape)
+        taken, ruled_out = part.radio.copy(), part.radio.copy()
+        taken[np.arange(len(taken)) != server, sensor] = ruled_out[server, sensor] = np.inf
+        return [replace(part, radio=radio, shares=None, effort=0, branched=True) for radio in (ruled_out, taken)]
 
     def _offer_best(self, associations: Ints) -> None:
         self._run.check_time()
@@ -134,14 +162,11 @@ class SliceSearch:
         if total.min() < self._run.objective:
             self._run.offer(associations[total.argmin()])
 
-    def _give_up(self, part: _Slice) -> _Slice:
-        self._stuck = True
-        return part
-
     def _knapsacks(self, part: _Slice, price: Floats) -> Knapsacks:
-        assert part.relaxed is not None
-        capacity = np.full(len(self._weight), part.longest * (1 + _ROUNDING))
-        return Knapsacks.of(price - part.relaxed.radio.T, self._weight, capacity)
+        assert part.radio is not None
+        return Knapsacks.of(
+            price - part.radio, self._weight, np.full(len(self._weight), part.longest * (1 + _ROUNDING))
+        )
 
     def _linear_bound(self, knapsacks: Knapsacks, price: Floats) -> float:
         value = knapsacks.linear_value.sum()

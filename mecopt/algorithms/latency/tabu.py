@@ -32,7 +32,7 @@ class TabuSearch:
         self._pair_sensor, self._pair_server = np.unravel_index(
             nearest[np.isfinite(regret.flat[nearest])], regret.shape
         )
-        self._free_from = np.zeros(len(self._sensors))
+        self._free_from = np.zeros(regret.shape)
         self._penalty = np.full(len(network.speed), 1 / len(network.speed))
         self._steps, self._best, self._best_load, self._target = 0, np.inf, 0.0, 0.0
 
@@ -46,7 +46,7 @@ class TabuSearch:
                 self._best, self._best_load = value, load.max()
                 found.append(self._association.copy())
             if self._steps % _STEPS_PER_TARGET == 0:
-                self._target = self._best_load + self._run.rng.uniform(-1, 0.3) * max(self._best - self._root, 0)
+                self._target = self._best_load + self._run.rng.uniform(-1, 0.7) * max(self._best - self._root, 0)
             self._steps += 1
             self._move(load, power)
             overloaded = load > self._target
@@ -69,7 +69,7 @@ class TabuSearch:
 
     def _move(self, load: Floats, power: Floats) -> None:
         """The best single shift, or pair of shifts in which the second leaves the server that the first enters."""
-        free = self._free_from[self._pair_sensor] <= self._steps
+        free = self._free_from[self._pair_sensor, self._pair_server] <= self._steps
         movable = np.flatnonzero(free & (self._association[self._pair_sensor] != self._pair_server))
         if not len(movable):
             return
@@ -94,7 +94,7 @@ class TabuSearch:
         best = int(np.concatenate([radio + leave + enter, double]).argmin())
         for shift in [best] if best < len(k) else [a[best - len(k)], b[best - len(k)]]:
             self._association[k[shift]] = new[shift]
-            self._free_from[k[shift]] = self._steps + 3 + 7 * self._run.rng.random()
+            self._free_from[k[shift], old[shift]] = self._steps + 1 + 4 * self._run.rng.random()
 
     def _by_server(self, amount: Floats) -> Floats:
         return np.bincount(self._association, amount[self._sensors, self._association], len(self._penalty)).astype(

@@ -72,6 +72,11 @@ def build_master(scope: Scope) -> pyo.ConcreteModel:
     m.upload_alone = pyo.Param(
         *pairs, initialize=entries(scope.upload_alone), doc=r"An upload's time on the whole band [time units]: $s_{km}$"
     )
+    m.download_alone = pyo.Param(
+        *pairs,
+        initialize=entries(scope.download_alone),
+        doc=r"A sensor's slowest result, on the whole band at full power [time units]: $s'_{km}$",
+    )
     m.uplink_band_time = pyo.Var(m.sensors, bounds=limits, doc=r"A sensor's share of the band × τ1 [time units]: $u_k$")
     m.downlink_band_time = pyo.Var(
         m.access_points, bounds=limits, doc=r"An access point's share of the band × τ3 [time units]: $v_m$"
@@ -88,5 +93,9 @@ def build_master(scope: Scope) -> pyo.ConcreteModel:
     @m.Constraint(m.sensors, doc=r"No upload beats the whole band: $\tau_1 \ge \sum_m s_{km} x_{km} \quad \forall k$")
     def slowest_upload(m: Any, k: int) -> Any:
         return m.uplink_time >= sum(m.upload_alone[k, a] * m.assign[k, a] for a in m.access_points)
+
+    @m.Constraint(m.sensors, doc=r"Nor does a result: $\tau_3 \ge \sum_m s'_{km} x_{km} \quad \forall k$")
+    def slowest_download(m: Any, k: int) -> Any:
+        return m.downlink_time >= sum(m.download_alone[k, a] * m.assign[k, a] for a in m.access_points)
 
     return m

@@ -4,13 +4,25 @@ import numpy as np
 
 from mecopt.core.arrays import Bools, Floats
 from mecopt.problems.latency.network import Links, Network
-from mecopt.problems.latency.radio import link_cost
+from mecopt.problems.latency.radio import link_cost, price_to_last
 
 
 def pair_costs(links: Links, price: Floats, allowed: Bools) -> Floats:
     """Σφ(ρ) over each sensor's links to each access point, for a price on each power group. 0 where not allowed."""
     snr = np.where(allowed[links.sensor], links.snr, 0.0)
     return links.sum_by_sensor(link_cost(links.demand[:, None], snr, price[links.group]), len(allowed))
+
+
+def uplink_costs_between(links: Links, price: Floats, allowed: Bools, shortest: float, longest: float) -> Floats:
+    """`pair_costs` for the uplink, raised by knowing that τ1 lies between two lengths.
+
+    A sensor has one link, so each link may take its own price ρ': u + ρ τ1 ≥ φ(ρ') + (ρ − ρ') τ1 holds for any.
+    """
+    demand, snr, common = links.demand[:, None], np.where(allowed, links.snr, 1.0), price[:, None]
+    own = np.clip(common, price_to_last(demand, snr, longest), price_to_last(demand, snr, shortest))
+    cost = link_cost(demand, snr, own)
+    # The two terms nearly cancel for a link that barely fits, so rounding gets a margin.
+    return np.where(allowed, cost * (1 - 1e-13) + (common - own) * np.where(own > common, longest, shortest), 0.0)
 
 
 def phase_costs(links: Links, price: Floats, allowed: Bools) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mecopt.core.arrays import Floats, Ints
-from mecopt.core.numerics import bracketed_newton, inverse_band_saving
+from mecopt.core.numerics import band_saving, bracketed_newton, inverse_band_saving
 from mecopt.problems.latency.network import Links
 
 
@@ -41,6 +41,16 @@ def link_cost(demand: ArrayLike, snr: Floats, price: ArrayLike) -> Floats:
     prices = np.where(exists, price, 1.0)
     band, power = link_use(demand, np.where(exists, snr, 1.0), prices)
     return np.where(exists, band + prices * power, 0.0)
+
+
+def price_to_last(demand: Floats, snr: Floats, duration: float) -> Floats:
+    """The price at which a link alone uses `duration` power-seconds; huge if even an infinite band needs more."""
+    ratio = np.maximum(duration * snr / demand, 1 + 1e-6)
+
+    def excess(z: Floats) -> tuple[Floats, Floats]:
+        return z + np.log(-np.expm1(-z) / z / ratio), -1 / np.expm1(-z) - 1 / z
+
+    return snr / band_saving(bracketed_newton(excess, np.log(ratio), 2 * np.log(ratio), tolerance=1e-8))
 
 
 def phase_of_associations(links: Links, associations: Ints) -> Phase:
