@@ -60,6 +60,8 @@ def write(value: Any, path: Path) -> None:
         else:
             with atomic.replacing(path) as scratch:
                 _module(kind).write(value, scratch)
+    except UnicodeEncodeError:
+        raise InputError(f"{path}: a text in it is not valid Unicode; mend that text, or use .json.") from None
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
 

@@ -41,7 +41,7 @@ def read_variables(content: bytes) -> dict[str, Any]:
         return _Reader(order).variables(memoryview(content)[_HEADER_BYTES:])
     except BadFile:
         raise
-    except (ValueError, LookupError, OverflowError, StopIteration, struct.error, zlib.error):
+    except (ValueError, LookupError, OverflowError, TypeError, StopIteration, struct.error, zlib.error):
         raise BadFile(f"it is damaged or cut short; {_HINT}") from None
 
 
@@ -134,7 +134,7 @@ class _Reader:
         return [{key: self._matrix(next(parts), depth + 1)[1] for key in keys} for _ in range(size)]
 
     def _sparse(self, parts: Iterator[Element], shape: tuple[int, ...], logical: bool) -> Any:
-        rows, starts = (self._numbers(next(parts)).astype(np.int64) for _ in range(2))
+        rows, starts = (self._numbers(next(parts)).astype(np.int64, casting="same_kind") for _ in range(2))
         filled = int(starts[-1])
         if len(starts) != shape[1] + 1 or starts[0] or filled > len(rows) or (np.diff(starts) < 0).any():
             raise ValueError("the columns of a sparse matrix do not add up")

@@ -68,10 +68,17 @@ def _array(file: IO[bytes]) -> Any:
         return _PICKLED
     file.seek(0)
     array = npy.read_array(file, allow_pickle=False)
-    if array.dtype.names:
-        return {name: array[name] for name in array.dtype.names}
+    return {name: _plain(array[name]) for name in array.dtype.names} if array.dtype.names else _plain(array)
+
+
+def _plain(array: Any) -> Any:
     if array.dtype.kind == "S":
         array = np.char.decode(array, "utf-8", "replace")
+    elif array.dtype.kind == "U":
+        # NumPy would make a corrupt Python string of a character that does not exist.
+        array.astype(array.dtype.newbyteorder("<")).tobytes().decode("utf-32-le", "surrogatepass")
+    elif array.dtype.kind not in "biufc":
+        return Unreadable(f"is of the type {array.dtype.name}; save an array of numbers.")
     return array.item() if array.ndim == 0 or (array.size == 1 and array.dtype.kind == "U") else array
 
 

@@ -51,7 +51,7 @@ def decode(content: bytes) -> str:
         text = content.decode("cp1252", errors="replace").removeprefix("ï»¿")
     # DOS programs end a file with Ctrl-Z, and some others pad it.
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
+    if 200 * text.count("\0") > len(text) + 200:
         raise BadFile("it is not text; save it as UTF-8.")
     if not text or text.isspace():
         raise BadFile("it is empty; check that it was saved.")

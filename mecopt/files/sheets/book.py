@@ -151,7 +151,8 @@ class _Reader:
 
     def _stray(self, cells: Cells) -> None:
         """A sheet with no name that we know: bare decisions, a misspelling, or someone's remarks."""
-        if self.vocabulary.alone and not self.data.keys() & self.vocabulary.fields.keys():
+        wanted = self.vocabulary.alone and not self.data.keys() & self.vocabulary.fields.keys()
+        if wanted and (not cells.sheet.title or any(map(matrices.is_value, cells.values[:100, :100].ravel()))):
             self._bare(cells)
         elif self.vocabulary.resembles(cells.sheet.name):
             self.data[cells.sheet.name] = EMPTY

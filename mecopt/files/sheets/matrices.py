@@ -53,7 +53,7 @@ def take_apart(cells: Cells, axes: Axes, lengths: Mapping[str, int], notes: list
     used = _useful_columns(rest, header, axes)
     rest, header = rest[:, used], None if header is None else header[used]
     labelled = len(axes) - 1 if len(axes) > 2 or _has_labels(rest, header, axes, lengths, notes) else 0
-    corner = "" if header is None or not labelled else text_of(header.values[labelled - 1 : labelled].tolist()[0])
+    corner = text_of(header.values[labelled - 1]) if header is not None and 0 < labelled <= len(header) else ""
     return Block(rest[:, labelled:], rest[:, :labelled], None if header is None else header[labelled:], corner, above)
 
 
