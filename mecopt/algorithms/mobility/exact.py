@@ -1,19 +1,34 @@
 """The optimum of a slot: closed forms for each pair, a transportation problem, and its seat prices as the proof."""
 
+import numpy as np
 import scipy.special  # noqa: F401  (the closed forms import it on first use, which would be timed)
 
 from mecopt.algorithms.mobility.association import best_association
-from mecopt.core.run import Run
+from mecopt.core.run import Run, TimeUp
 from mecopt.problems.mobility.data import MobilityInstance
-from mecopt.problems.mobility.evaluator import diagnose
-from mecopt.problems.mobility.pairs import pairs_of
+from mecopt.problems.mobility.evaluator import diagnose, usable_seats
+from mecopt.problems.mobility.pairs import Pairs, pairs_of
+from mecopt.problems.mobility.seating import hasty_seating, price_bound
 
 
 def exact(instance: MobilityInstance, run: Run) -> None:
     pairs = pairs_of(instance)
-    choice = best_association(instance, pairs.cost, run, break_ties=instance.in_run)
+    try:
+        choice = best_association(instance, pairs.cost, run, break_ties=instance.in_run)
+    except (TimeUp, KeyboardInterrupt):
+        if not instance.in_run:
+            _in_haste(instance, pairs, run)
+        raise
     if choice is None:
         run.infeasible(diagnose(instance) or "No association fits the seats.")
         return
     run.keep(run.problem.judge(instance, pairs.solution(choice.association), completed=True))
     run.prove(choice.bound, "weak duality, at a price for each server's seats")
+
+
+def _in_haste(instance: MobilityInstance, pairs: Pairs, run: Run) -> None:
+    """The search has no seating until its very end, so one that is cut short leaves this."""
+    cost, seats = np.where(instance.links.reachable, pairs.cost, np.inf), usable_seats(instance)
+    run.prove(price_bound(cost, seats, np.zeros(len(seats))), "each device's cheapest server, whatever its seats")
+    if (association := hasty_seating(cost, seats)) is not None:
+        run.keep(run.problem.judge(instance, pairs.solution(association), completed=True))

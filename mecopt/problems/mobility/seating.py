@@ -8,9 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mecopt.core.arrays import Bools, Floats, Ints
+from mecopt.core.arrays import NONE, Bools, Floats, Ints
 
 _ROUNDING = 2e-14
+_CROWDED = 5
+"""The overflow per server from which it pays to start from smoothed prices."""
+_MOST_NEWTON_STEPS = 40
+
+Tick = Callable[[], None]
 
 
 class Seating(NamedTuple):
@@ -31,21 +36,76 @@ def price_bound(cost: Floats, seats: Ints, prices: Floats) -> float:
     return max(paid - refunded - _ROUNDING * (paid + refunded), 0.0)
 
 
-def cheapest_seating(
-    cost: Floats, seats: Ints, prices: Floats | None = None, tick: Callable[[], None] | None = None
-) -> Seating | Crowd:
-    """Put each device on its cheapest server, and push the overflow along shortest paths to the free seats.
-
-    Throughout, each device is on its cheapest server at the present prices, and only a full server has a price.
-    Prices to start from may be given if there are just as many seats as devices.
-    """
-    if (stranded := np.isinf(cost).all(axis=1)).any():
+def cheapest_seating(cost: Floats, seats: Ints, tick: Tick = lambda: None) -> Seating | Crowd:
+    """The optimal seating and the prices that prove it. `tick` is called often, and may raise to end the search."""
+    association = cost.argmin(axis=1)
+    if (stranded := np.isinf(cost[np.arange(len(cost)), association])).any():
         return Crowd(np.flatnonzero(stranded), np.arange(0))
-    prices = np.zeros(len(seats)) if prices is None else prices
-    hall = _Hall(cost, seats, (cost + prices).argmin(axis=1))
+    overflow = np.maximum(np.bincount(association, minlength=len(seats)) - seats, 0).sum()
+    if not overflow:
+        return Seating(association, np.zeros(len(seats)))
+    spare = int(seats.sum()) - len(cost)
+    if overflow > _CROWDED * len(seats) and 0 <= spare <= len(cost):
+        # With a stand-in on each spare seat every server is full, and so the search may start from any prices.
+        padded = np.vstack([cost, np.zeros((spare, len(seats)))]) if spare else cost
+        prices = _smoothed_prices(padded, seats, tick)
+        seating = _relieve(_Hall(padded, seats, (padded + prices).argmin(axis=1)), prices, tick)
+        return Seating(seating.association[: len(cost)], seating.prices) if isinstance(seating, Seating) else seating
+    return _relieve(_Hall(cost, seats, association), np.zeros(len(seats)), tick)
+
+
+def hasty_seating(cost: Floats, seats: Ints) -> Ints | None:
+    """Devices ask for their cheapest server that has room, round by round. None if that strands one."""
+    association, free = np.full(len(cost), NONE), seats.copy()
+    while (waiting := np.flatnonzero(association == NONE)).size:
+        offers = np.where(free > 0, cost[waiting], np.inf)
+        if np.isinf(offers.min(axis=1)).any():
+            return None
+        wanted, choices = offers.argmin(axis=1), np.isfinite(offers).sum(axis=1)
+        for server in np.unique(wanted):
+            asking = np.flatnonzero(wanted == server)
+            seated = waiting[asking[np.argsort(choices[asking], kind="stable")[: free[server]]]]
+            association[seated], free[server] = server, free[server] - len(seated)
+    return association
+
+
+def _smoothed_prices(cost: Floats, seats: Ints, tick: Tick) -> Floats:
+    """Near the optimal ones: Newton's method fills every server, while the devices' choices grow ever less blurred."""
+    least = cost.min(axis=1, keepdims=True)
+    extra = cost - least
+    sample = extra[::7]
+    if not (sample := sample[(sample > 0) & (sample < np.inf)]).size:
+        return np.zeros(len(seats))
+    # Prices far above the costs that count would round them away.
+    scale = min(float(np.median(sample)), 1e3 * float(np.abs(least).mean()) or np.inf)
+    extra = np.ascontiguousarray(np.minimum(extra, 1e20 * scale).T / scale, dtype=np.float32)
+    prices, blur = np.zeros(len(seats)), 0.3
+    for _ in range(_MOST_NEWTON_STEPS):
+        tick()
+        shares = extra + prices[:, None].astype(np.float32)
+        shares -= shares.min(axis=0)
+        shares *= np.float32(-1 / blur)
+        np.exp(np.maximum(shares, -20, out=shares), out=shares)
+        shares /= shares.sum(axis=0)
+        load = shares.sum(axis=1, dtype=float)
+        rivalry, overflow = np.diag(load) - shares @ shares.T, load - seats
+        # The damping keeps each step to a few blurs.
+        prices += blur * np.linalg.solve(rivalry + np.diag(np.abs(overflow) / 8 + 1e-2), overflow)
+        undecided = np.trace(rivalry)
+        if np.abs(overflow).sum() < undecided:
+            if undecided < 4 * len(seats) or blur < 1e-5:
+                break
+            blur /= 2.5
+    return scale * (prices - prices.min())
+
+
+def _relieve(hall: "_Hall", prices: Floats, tick: Tick) -> Seating | Crowd:
+    """Push the overflow along shortest paths to the free seats.
+
+    Throughout, each device is on its cheapest server at the present prices, and no server with room gains in price.
+    """
     while (overfull := hall.overflow > 0).any():
-        if tick:
-            tick()
+        tick()
         reduced = np.maximum(hall.cheapest_move + prices - prices[:, None], 0.0)
         distance, onward = _paths_to(hall.overflow < 0, reduced)
         if np.isinf(farthest := distance[overfull].max()):
