@@ -1,6 +1,8 @@
 """The capacity problem and its methods."""
 
-from typing import Literal
+from typing import Any, Literal, Self
+
+import pydantic
 
 from mecopt.core.lazy import Lazy
 from mecopt.core.method import Method
@@ -12,6 +14,10 @@ from mecopt.problems.capacity.allocation import complete
 from mecopt.problems.capacity.data import Assignment, CapacityInstance, CapacitySolution
 from mecopt.problems.capacity.generator import GENERATOR
 from mecopt.problems.capacity.needs import diagnose
+
+_MOST_PAIRS = 50_000
+_MOST_TERMS = 1_500_000
+_MOST_PRODUCTS = 6_000
 
 
 class WaterFillingOptions(Options):
@@ -30,11 +36,58 @@ class SubgradientOptions(GreedyOptions):
     iterations: int = option(50, "The most updates of the multipliers", ge=1)
 
 
+class MinlpOptions(Options):
+    form: Literal["convex", "paper"] = option("convex", "paper: (22) as printed; convex: its exact convex form")
+
+
+class MilpOptions(Options):
+    form: Literal["cuts", "piecewise"] = option(
+        "cuts", "cuts: a row for each user and water level; piecewise: a piecewise logarithm for each subcarrier"
+    )
+    lines: Literal["tangents", "chords"] = option(
+        "tangents", "For form=piecewise. Tangents prove a bound; chords restrict the model, and prove none"
+    )
+    steps: int = option(32, "Water levels, or lines for each curve; more give a tighter model", ge=2, le=1000)
+
+    @pydantic.model_validator(mode="after")
+    def _chords_are_piecewise(self) -> Self:
+        if self.lines == "chords" and self.form == "cuts":
+            raise ValueError("lines=chords needs form=piecewise, as water-level cuts are always tangents")
+        return self
+
+
+class ExactOptions(Options):
+    route: Literal["auto", "cuts"] = option("auto", "auto: subsets if there are few subcarriers; cuts: never subsets")
+
+
 def _not_one_link(instance: CapacityInstance, _: Options) -> str | None:
     users, subcarriers = instance.gain_to_noise.shape
     if users == subcarriers == 1:
         return None
     return f"it takes one user on one subcarrier, not {users:,} on {subcarriers:,}; use exact."
+
+
+def _too_many_pairs(instance: CapacityInstance, _: Options) -> str | None:
+    return _too_many(instance.gain_to_noise.size, _MOST_PAIRS, "pairs of user and subcarrier", "exact")
+
+
+def _too_many_terms(instance: CapacityInstance, options: MilpOptions) -> str | None:
+    terms = instance.gain_to_noise.size * options.steps * (1 if options.form == "cuts" else 3)
+    return _too_many_pairs(instance, options) or _too_many(terms, _MOST_TERMS, "terms", "fewer steps, or exact")
+
+
+def _too_large_to_lift(instance: CapacityInstance, _: Options) -> str | None:
+    users, subcarriers = instance.gain_to_noise.shape
+    return _too_many(users * subcarriers**2, _MOST_PRODUCTS, "products of two subcarriers", "relaxation or exact")
+
+
+def _too_many(count: int, most: int, what: str, instead: str) -> str | None:
+    return f"its model would have {count:,} {what}, above {most:,}; use {instead}." if count > most else None
+
+
+def _model(name: str, summary: str, **rest: Any) -> Method:
+    functions = {"formulate": _function(f"models:{name}"), "solve": _function(f"models:solve_{name}")}
+    return Method(name=name, kind="formulation", summary=summary, **functions | rest)
 
 
 def _function(name: str) -> Lazy:
@@ -76,6 +129,40 @@ METHODS = (
         solve=_function("closed_form:closed_form"),
         refuses=_not_one_link,
         own_diagnosis=True,
+    ),
+    _model(
+        "minlp",
+        "The exact mixed-integer nonlinear model. SCIP's dual bound is proven; Ipopt gives a solution only.",
+        solvers=("scip", "ipopt"),
+        options=MinlpOptions,
+        refuses=_too_many_pairs,
+    ),
+    _model(
+        "milp",
+        "Each user's rate replaced by linear cuts on a grid of water levels. A proven upper bound and a solution.",
+        solvers=("highs", "scip"),
+        options=MilpOptions,
+        refuses=_too_many_terms,
+    ),
+    _model(
+        "relaxation",
+        "Users may share a subcarrier in time: an exponential-cone program. An upper bound and a rounded solution.",
+        solvers=("clarabel", "scs"),
+        refuses=_too_many_pairs,
+    ),
+    _model(
+        "sdp",
+        "The relaxation, multiplied by the assignment and lifted. A tighter upper bound and a rounded solution.",
+        solvers=("scs", "clarabel"),
+        refuses=_too_large_to_lift,
+    ),
+    Method(
+        name="exact",
+        kind="exact",
+        summary="Subsets for few subcarriers, else outer approximation. Proves the gap asked for, time permitting.",
+        solve=_function("exact:exact"),
+        solvers=("highs",),
+        options=ExactOptions,
     ),
 )
 

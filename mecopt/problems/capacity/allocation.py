@@ -82,6 +82,11 @@ def solution_of(instance: CapacityInstance, allocation: Allocation) -> CapacityS
     )
 
 
+def rounded(shares: Floats, least: float = 0.0) -> Ints:
+    """Each subcarrier goes to the user (a row) with the largest share of it, if that share is above `least`."""
+    return np.where(shares.max(axis=0) > least, shares.argmax(axis=0), NONE)
+
+
 def _shortfalls(cell: Cell, bundles: Bundles, least: Floats) -> list[Violation]:
     def unmet(user: int) -> Violation:
         most, required = bundles.best.capacity[user], cell.required[user]

@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from mecopt.core.arrays import NONE, Floats, Ints
+from mecopt.core.arrays import NONE, Bools, Floats, Ints
 from mecopt.problems.capacity.bundles import Bundles, Devices
 from mecopt.problems.capacity.utilities import Utility
 
 LEEWAY = 1e-12
 """Limits are eased by this share, so that rounding never turns a feasible instance into an infeasible one."""
 _NEGLIGIBLE_SNR = 1e-90
+_MOST_RUNGS = 32
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,6 +54,11 @@ class Cell:
     def subcarriers(self) -> Ints:
         return np.arange(self.snr.shape[1])
 
+    @property
+    def needy(self) -> Bools:
+        """The users whose requirement is beyond their own CPU."""
+        return self.required > self.devices.most_local
+
     def bundles(self, users: Ints, subcarriers: Ints) -> Bundles:
         """A bundle for each of `users`, with the subcarriers in its column. Short columns are padded with -1."""
         snr = np.where(subcarriers == NONE, 0.0, self.snr[users, subcarriers])
@@ -74,14 +80,31 @@ class Cell:
         return Bundles(self.users, self.devices, self.snr.T)
 
     @cached_property
+    def usable(self) -> Bools:
+        """The pairs on which a user would ever send: those that beat its CPU for some of its power."""
+        devices = self.devices
+        threshold = devices.full_speed / (2 * devices.per_nat) * (devices.most_cpu_power >= 1)
+        return self.snr > threshold[:, None] * (1 - 1e-9)
+
+    @cached_property
     def most_rate(self) -> Floats:
-        """No user gains from offloading more."""
-        return np.minimum(self.alone.best_rate * (1 + 1e-9), self.server)
+        """No user can offload more."""
+        return np.minimum(np.minimum(self.alone.rate_with(1.0) * (1 + 1e-10), self.most_capacity), self.server)
 
     @cached_property
     def most_capacity(self) -> Floats:
         """U_i: what a user would reach with the server and all subcarriers to itself."""
         return self.alone.at(np.minimum(self.alone.best_rate, self.server)).capacity * (1 + 1e-10)
+
+    @cached_property
+    def ladder(self) -> Floats:
+        """Row k holds the most that each user reaches with any k subcarriers, for the first few k."""
+        best = -np.sort(-self.snr.T, axis=0)[:_MOST_RUNGS]
+        rungs = np.arange(len(best) + 1)
+        snr = best[:, None, :] * (rungs[:-1, None, None] < rungs[:, None])
+        users = np.tile(self.users, len(rungs))
+        bundles = Bundles(users, self.devices.at(users), snr.reshape(len(best), -1))
+        return bundles.at(np.minimum(bundles.best_rate, self.server)).capacity.reshape(len(rungs), -1) * (1 + 1e-10)
 
     @property
     def least_capacity(self) -> Floats:

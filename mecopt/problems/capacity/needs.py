@@ -1,17 +1,18 @@
-"""What the requirements alone imply, whatever the other users do."""
+"""What follows from each user's best case, with no search: causes of infeasibility, and a first bound."""
 
 import numpy as np
 
-from mecopt.core.arrays import NONE, Floats, Ints
+from mecopt.core.arrays import Bools, Floats, Ints
 from mecopt.core.units import counted, listed, with_unit
 from mecopt.problems.capacity.cell import Cell
 from mecopt.problems.capacity.data import CapacityInstance
+from mecopt.problems.capacity.utilities import Least, WeightedSum
 
 
 def diagnose(instance: CapacityInstance) -> str | None:
     """Three quick causes of infeasibility. Users who compete for the same subcarriers take a search to find."""
     cell = instance.cell
-    needy = np.flatnonzero(cell.required > cell.devices.most_local)
+    needy = np.flatnonzero(cell.needy)
     if not needy.size:
         return None
     least = cell.alone.least_rate(cell.required)
@@ -34,16 +35,27 @@ def diagnose(instance: CapacityInstance) -> str | None:
     return None
 
 
-def fewest_subcarriers(cell: Cell, target: Floats) -> Ints:
-    """How many of its best subcarriers each user needs to reach `target`; one more than all if it never does."""
-    ranked, rank = np.argsort(-cell.snr, axis=1).T, cell.subcarriers[:, None]
-    low = np.zeros(len(target), dtype=np.int64)
-    high = np.where(target > cell.devices.most_local, len(ranked) + 1, 0)
-    while (low < high).any():
-        middle = (low + high) // 2
-        enough = cell.bundles(cell.users, np.where(rank < middle, ranked, NONE)).best.capacity >= target * (1 - 1e-12)
-        low, high = np.where(enough, low, np.minimum(middle + 1, high)), np.where(enough, middle, high)
-    return low
+def competing(users: Bools, outcome: str = "one falls short or the server overflows") -> str:
+    """The cause of infeasibility, once a search has shown that these users cannot all be served."""
+    names = listed(np.flatnonzero(users).tolist(), most=20)
+    return f"The requirements of users {names} cannot all be met: however the subcarriers are shared, {outcome}."
+
+
+def fewest_subcarriers(cell: Cell, target: Floats | float) -> Ints:
+    """Each user needs at least this many subcarriers to reach `target`."""
+    return np.count_nonzero(cell.ladder < target, axis=0)
+
+
+def ceiling(cell: Cell) -> float:
+    """A bound on the objective from each user's best case, and from the size of the server or of the band."""
+    utility = cell.utility
+    alone = utility(cell.most_capacity)
+    if isinstance(utility, WeightedSum):
+        return min(alone, (utility(cell.devices.most_local) + cell.server * float(utility.weight.max())) * (1 + 1e-10))
+    if isinstance(utility, Least) and cell.ladder.size > len(cell.subcarriers):
+        # To pass a rung of its ladder a user needs one more subcarrier, so only so many rungs can be passed.
+        return min(alone, float(np.sort(cell.ladder, axis=None)[len(cell.subcarriers)]))
+    return alone
 
 
 def _shown(capacity: float) -> str:

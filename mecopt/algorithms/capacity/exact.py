@@ -1,0 +1,21 @@
+"""The proof of the optimum: subsets for few subcarriers, and outer approximation for any number."""
+
+from mecopt.algorithms.capacity.offers import Offers
+from mecopt.algorithms.capacity.subsets import is_small, search_subsets
+from mecopt.core.run import Run
+from mecopt.problems.capacity.data import CapacityInstance
+
+_FINEST_GAP = 1e-9
+"""No solver can improve on this."""
+
+
+def exact(instance: CapacityInstance, run: Run) -> None:
+    offers = Offers(instance, run)
+    if run.options.route == "auto" and is_small(instance.cell):
+        search_subsets(offers)
+        if run.bound <= run.objective * (1 + _FINEST_GAP):
+            return
+    if not run.closed:
+        from mecopt.algorithms.capacity.search import search
+
+        search(offers)

@@ -1,0 +1,51 @@
+"""The formulations, and their solution with the cause of an infeasibility named."""
+
+from collections.abc import Callable
+
+from mecopt.algorithms.capacity.subsets import Subsets, is_small
+from mecopt.algorithms.formulated import solve_formulation
+from mecopt.core.formulation import Formulation
+from mecopt.core.run import Run
+from mecopt.problems.capacity.data import CapacityInstance
+from mecopt.problems.capacity.needs import competing
+
+
+def minlp(instance: CapacityInstance, run: Run) -> Formulation:
+    from mecopt.formulations.capacity.minlp import build_as_printed, build_convex
+
+    return (build_as_printed if run.options.form == "paper" else build_convex)(instance, run.check_time)
+
+
+def milp(instance: CapacityInstance, run: Run) -> Formulation:
+    from mecopt.formulations.capacity.milp import build_cuts, build_piecewise
+
+    if run.options.form == "cuts":
+        return build_cuts(instance, run.options.steps, run.check_time)
+    return build_piecewise(instance, run.options.steps, run.options.lines == "tangents", run.check_time)
+
+
+def relaxation(instance: CapacityInstance, _: Run) -> Formulation:
+    from mecopt.formulations.capacity.relaxation import build_relaxation
+
+    return build_relaxation(instance)
+
+
+def sdp(instance: CapacityInstance, _: Run) -> Formulation:
+    from mecopt.formulations.capacity.sdp import build_sdp
+
+    return build_sdp(instance)
+
+
+def _solving(formulate: Callable[[CapacityInstance, Run], Formulation]) -> Callable[[CapacityInstance, Run], None]:
+    def solve(instance: CapacityInstance, run: Run) -> None:
+        solve_formulation(formulate(instance, run), run)
+        if (proof := run.findings.infeasible) is None:
+            return
+        cell = instance.cell
+        run.note(proof)
+        run.infeasible(Subsets(cell, run).conflict() if is_small(cell) else competing(cell.needy))
+
+    return solve
+
+
+solve_minlp, solve_milp, solve_relaxation, solve_sdp = map(_solving, (minlp, milp, relaxation, sdp))
