@@ -31,12 +31,12 @@ def best_association(
     reachable, seats = instance.links.reachable, usable_seats(instance)
     nudge = _nudge(instance, cost) if break_ties else 0.0
     terms = np.where(reachable if allowed is None else reachable & allowed, cost, np.inf)
-    if isinstance(seating := cheapest_seating(terms - nudge, seats, tick=run.check_time), Seating):
+    if isinstance(seating := cheapest_seating(terms - nudge, seats, run.check_time, break_ties), Seating):
         return Choice(seating.association, price_bound(terms, seats, seating.prices), outages=False)
     if not instance.in_run:
         return None
     penalty = outage_penalty(instance, cost, allowed)
-    if not isinstance(seating := cheapest_seating(cost + penalty - nudge, seats, tick=run.check_time), Seating):
+    if not isinstance(seating := cheapest_seating(cost + penalty - nudge, seats, run.check_time, break_ties), Seating):
         return None
     paid = float(penalty[np.arange(len(cost)), seating.association].sum())
     return Choice(seating.association, price_bound(cost + penalty, seats, seating.prices) - paid, outages=True)

@@ -108,7 +108,10 @@ def _cheapest_split(hardware: Hardware, noise_floor: Floats, most_offloaded: Flo
 
     required, intensity, k = hardware.min_rate, hardware.cycles_per_bit, 0.5 / hardware.nat_rate
     level = 3 * math.log(k) + np.log(2 * hardware.amplifier / (3 * hardware.capacitance)) - 3 * np.log(intensity)
-    local = wrightomega(k * required + (level + np.log(noise_floor)) / 2) / k
+    level = (level + np.log(noise_floor)) / 2
+    # Most links are dearer from their first bit than the CPU is at its last.
+    worth_using, local = level < np.log(k * required), np.full(level.shape, np.inf)
+    local[worth_using] = wrightomega((k * required + level)[worth_using]) / k
     local = np.minimum(np.maximum(local, required - most_offloaded), required)
     offloaded = required - np.minimum(local, hardware.max_cpu / intensity)
     power = np.where(offloaded > 0, np.expm1(offloaded / hardware.nat_rate) * noise_floor, 0.0)

@@ -13,7 +13,7 @@ from mecopt.core.arrays import NONE, Bools, Floats, Ints
 _ROUNDING = 2e-14
 _CROWDED = 5
 """The overflow per server from which it pays to start from smoothed prices."""
-_MOST_NEWTON_STEPS = 40
+_MOST_NEWTON_STEPS = 70
 
 Tick = Callable[[], None]
 
@@ -36,8 +36,11 @@ def price_bound(cost: Floats, seats: Ints, prices: Floats) -> float:
     return max(paid - refunded - _ROUNDING * (paid + refunded), 0.0)
 
 
-def cheapest_seating(cost: Floats, seats: Ints, tick: Tick = lambda: None) -> Seating | Crowd:
-    """The optimal seating and the prices that prove it. `tick` is called often, and may raise to end the search."""
+def cheapest_seating(cost: Floats, seats: Ints, tick: Tick = lambda: None, near_ties: bool = False) -> Seating | Crowd:
+    """The optimal seating and the prices that prove it. `tick` is called often, and may raise to end the search.
+
+    `near_ties` says that many costs differ in their last digits only, which is a hint for speed.
+    """
     association = cost.argmin(axis=1)
     if (stranded := np.isinf(cost[np.arange(len(cost)), association])).any():
         return Crowd(np.flatnonzero(stranded), np.arange(0))
@@ -48,7 +51,7 @@ def cheapest_seating(cost: Floats, seats: Ints, tick: Tick = lambda: None) -> Se
     if overflow > _CROWDED * len(seats) and 0 <= spare <= len(cost):
         # With a stand-in on each spare seat every server is full, and so the search may start from any prices.
         padded = np.vstack([cost, np.zeros((spare, len(seats)))]) if spare else cost
-        prices = _smoothed_prices(padded, seats, tick)
+        prices = _smoothed_prices(padded, seats, tick, near_ties)
         seating = _relieve(_Hall(padded, seats, (padded + prices).argmin(axis=1)), prices, tick)
         return Seating(seating.association[: len(cost)], seating.prices) if isinstance(seating, Seating) else seating
     return _relieve(_Hall(cost, seats, association), np.zeros(len(seats)), tick)
@@ -69,22 +72,25 @@ def hasty_seating(cost: Floats, seats: Ints) -> Ints | None:
     return association
 
 
-def _smoothed_prices(cost: Floats, seats: Ints, tick: Tick) -> Floats:
+def _smoothed_prices(cost: Floats, seats: Ints, tick: Tick, near_ties: bool) -> Floats:
     """Near the optimal ones: Newton's method fills every server, while the devices' choices grow ever less blurred."""
     least = cost.min(axis=1, keepdims=True)
     extra = cost - least
     sample = extra[::7]
-    if not (sample := sample[(sample > 0) & (sample < np.inf)]).size:
+    # Devices that are indifferent move in bulk, and fill any server; a price would only break their ties.
+    indifferent = ((sample == 0).sum(axis=1) > 1).mean() - (least == 0).mean()
+    if indifferent > 0.1 or not (sample := sample[(sample > 0) & (sample < np.inf)]).size:
         return np.zeros(len(seats))
     # Prices far above the costs that count would round them away.
     scale = min(float(np.median(sample)), 1e3 * float(np.abs(least).mean()) or np.inf)
-    extra = np.ascontiguousarray(np.minimum(extra, 1e20 * scale).T / scale, dtype=np.float32)
+    precision, sharpest = (np.float64, 1e-14) if near_ties else (np.float32, 1e-4)
+    extra = np.ascontiguousarray(np.minimum(extra, 1e20 * scale).T / scale, dtype=precision)
     prices, blur = np.zeros(len(seats)), 0.3
     for _ in range(_MOST_NEWTON_STEPS):
         tick()
-        shares = extra + prices[:, None].astype(np.float32)
+        shares = extra + prices[:, None].astype(precision)
         shares -= shares.min(axis=0)
-        shares *= np.float32(-1 / blur)
+        shares *= -1 / blur
         np.exp(np.maximum(shares, -20, out=shares), out=shares)
         shares /= shares.sum(axis=0)
         load = shares.sum(axis=1, dtype=float)
@@ -93,7 +99,7 @@ def _smoothed_prices(cost: Floats, seats: Ints, tick: Tick) -> Floats:
         prices += blur * np.linalg.solve(rivalry + np.diag(np.abs(overflow) / 8 + 1e-2), overflow)
         undecided = np.trace(rivalry)
         if np.abs(overflow).sum() < undecided:
-            if undecided < 4 * len(seats) or blur < 1e-5:
+            if undecided < 4 * len(seats) or blur < sharpest:
                 break
             blur /= 2.5
     return scale * (prices - prices.min())
