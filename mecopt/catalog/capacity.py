@@ -1,6 +1,6 @@
 """The capacity problem and its methods."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import pydantic
 
@@ -45,15 +45,18 @@ class MilpOptions(Options):
         "cuts", "cuts: a row for each user and water level; piecewise: a piecewise logarithm for each subcarrier"
     )
     lines: Literal["tangents", "chords"] = option(
-        "tangents", "For form=piecewise. Tangents prove a bound; chords restrict the model, and prove none"
+        "tangents", "Tangents prove a bound; chords, which imply form=piecewise, restrict the model and prove none"
     )
     steps: int = option(32, "Water levels, or lines for each curve; more give a tighter model", ge=2, le=1000)
 
-    @pydantic.model_validator(mode="after")
-    def _chords_are_piecewise(self) -> Self:
-        if self.lines == "chords" and self.form == "cuts":
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _chords_are_piecewise(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if given.get("lines") != "chords":
+            return given
+        if given.get("form") == "cuts":
             raise ValueError("lines=chords needs form=piecewise, as water-level cuts are always tangents")
-        return self
+        return {"form": "piecewise", **given}
 
 
 class ExactOptions(Options):
