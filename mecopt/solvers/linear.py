@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from mecopt.core.arrays import NONE, Floats, Ints
+from mecopt.core.arrays import NONE, Bools, Floats, Ints
 from mecopt.core.errors import Error, InputError, SolverRefused
 from mecopt.core.sense import Sense
 from mecopt.solvers import highs
@@ -221,6 +221,12 @@ class LinearProgram:
 
     def basis(self) -> Basis:
         return Basis(self._engine.native.getBasis(), self._row_numbers, self.column_count)
+
+    def basic_rows(self, rows: ArrayLike) -> Bools:
+        """Whether each row's slack is basic. Such a row can be deleted without harm to the basis, slack or not."""
+        statuses = self._engine.native.getBasis().row_status
+        basic = np.fromiter((status == highspy.HighsBasisStatus.kBasic for status in statuses), bool, len(statuses))
+        return np.asarray(np.append(basic, True)[self._row_positions(rows)])
 
     def set_basis(self, basis: Basis) -> None:
         """Start the next LP from an earlier basis. Rows added since then start slack."""
