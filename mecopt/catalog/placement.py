@@ -1,13 +1,62 @@
 """The placement problem and its methods."""
 
+from typing import Literal
+
+import numpy as np
+
 from mecopt.core.lazy import Lazy
 from mecopt.core.method import Method
+from mecopt.core.options import Options, option
 from mecopt.core.problem import Figure, Problem
 from mecopt.core.sense import Sense
 from mecopt.problems.placement import evaluator
-from mecopt.problems.placement.data import PlacementInstance, PlacementSolution
+from mecopt.problems.placement.data import Choice, PlacementInstance, PlacementSolution
 from mecopt.problems.placement.generator import GENERATOR
 from mecopt.problems.placement.measure import measure_of
+from mecopt.problems.placement.scope import scope_of
+
+_MOST_ROUTES = 2_000_000
+_MOST_MODEL_TERMS = 500_000
+_MOST_LIFTED_ENTRIES = 5_000
+
+
+class MinlpOptions(Options):
+    form: Literal["perspective", "paper"] = option(
+        "perspective", "paper: (12) as printed; perspective: the same problem, with cones and transport rows"
+    )
+
+
+class MilpOptions(Options):
+    side: Literal["inner", "outer", "paper"] = option(
+        "inner", "inner: always feasible, no bound; outer: always a bound; paper: a regression, and so neither"
+    )
+    steps: int = option(16, "Geometric steps from the least share to eight times that", ge=1, le=1000)
+
+
+def _too_many_routes(instance: PlacementInstance, _: Options) -> str | None:
+    routes = (len(instance.network.feed_device) + len(instance.devices)) * len(instance.stations) ** 2
+    if routes <= _MOST_ROUTES:
+        return None
+    return f"there are {routes:,} routes from a device through a station to a host, above {_MOST_ROUTES:,}; use bfg."
+
+
+def _unfit_for_a_model(instance: PlacementInstance, options: Options) -> str | None:
+    stations = len(instance.stations)
+    pairs = (len(instance.network.feed_device) + len(instance.devices)) * stations
+    terms = pairs * (stations + getattr(options, "steps", 0))
+    if terms > _MOST_MODEL_TERMS:
+        return f"its model would have about {terms:,} terms, above {_MOST_MODEL_TERMS:,}; use exact."
+    return None
+
+
+def _too_large_to_lift(instance: PlacementInstance, options: Options) -> str | None:
+    if reason := _unfit_for_a_model(instance, options):
+        return reason
+    scope = scope_of(instance.network)
+    orders = np.bincount(instance.network.groups(), np.vstack([scope.links, scope.hosts]).sum(axis=1))
+    if (entries := int(orders @ (orders + 1)) // 2) <= _MOST_LIFTED_ENTRIES:
+        return None
+    return f"its matrices would have {entries:,} entries, above {_MOST_LIFTED_ENTRIES:,}; use relaxation or exact."
 
 
 def _function(name: str) -> Lazy:
@@ -33,9 +82,50 @@ METHODS = (
     _baseline("wsbs", "devices and services use the macro station alone"),
     _baseline("neas", "devices take their strongest station, and services the macro station"),
     _baseline("neas-plus", "devices take their strongest station, and a service the one with most of its devices"),
+    Method(
+        name="minlp",
+        kind="formulation",
+        summary="The exact non-convex model. SCIP's dual bound is proven; Ipopt gives a solution only.",
+        formulate=_function("models:minlp"),
+        solvers=("scip", "ipopt"),
+        options=MinlpOptions,
+        refuses=_unfit_for_a_model,
+    ),
+    Method(
+        name="milp",
+        kind="formulation",
+        summary="The paper's OPT: a piecewise logarithm, a discretised CPU share and a linearised maximum. "
+        "The inner side is always feasible, and the outer always a bound.",
+        formulate=_function("models:milp"),
+        solvers=("highs", "scip"),
+        options=MilpOptions,
+        refuses=_unfit_for_a_model,
+    ),
+    Method(
+        name="relaxation",
+        kind="formulation",
+        summary="No interference and fractional decisions: a cone program. A proven bound and a repaired solution.",
+        formulate=_function("models:relaxation"),
+        solvers=("clarabel", "scs"),
+        refuses=_unfit_for_a_model,
+    ),
+    Method(
+        name="sdp",
+        kind="formulation",
+        summary="The relaxation with a Shor matrix over the decisions. A proven bound and a repaired solution.",
+        formulate=_function("models:sdp"),
+        solvers=("scs", "clarabel"),
+        refuses=_too_large_to_lift,
+    ),
+    Method(
+        name="exact",
+        kind="exact",
+        summary="Branch and bound on linear cuts, with local search. Proves admission, then the cost gap asked for.",
+        solve=_function("exact:exact"),
+        solvers=("highs",),
+        refuses=_too_many_routes,
+    ),
 )
-
-HEADLINE = (Figure("admitted", "services admitted"), Figure("cost", "cost"))
 
 PROBLEM = Problem(
     name="placement",
@@ -48,11 +138,16 @@ PROBLEM = Problem(
     objective=Figure("objective", "cost with penalties"),
     evaluate=evaluator.evaluate,
     metrics=evaluator.metrics,
-    headline=HEADLINE,
+    headline=(
+        Figure("admitted", "admitted"),
+        Figure("most_admissible", "of at most"),
+        Figure("shortfall", "shortfall"),
+        Figure("cost", "cost"),
+    ),
     figures=(
-        HEADLINE[0],
+        Figure("admitted", "services admitted"),
         Figure("most_admissible", "proven limit on services admitted"),
-        HEADLINE[1],
+        Figure("cost", "cost"),
         Figure("backhaul_cost", "cost of the backhaul"),
         Figure("bandwidth_cost", "cost of the bands"),
         Figure("cpu_cost", "cost of the CPUs"),
@@ -62,7 +157,10 @@ PROBLEM = Problem(
         Figure("backhaul_traffic", "backhaul traffic to each host", "bit"),
     ),
     picture=evaluator.picture,
+    choices=(Choice,),
+    complete=_function("polishing:complete"),
     measure=measure_of,
+    shortfall=_function("shortfall:shortfall"),
     generator=GENERATOR,
     methods=METHODS,
 )

@@ -110,4 +110,4 @@ def _needed_devices(settings: Settings, scene: Scene, devices: int) -> Ints:
     return np.sort([rng.choice(devices, size, replace=False) for _ in range(settings.services)], axis=1)
 
 
-GENERATOR = Generator(settings=Settings, draw=draw, geometry=("small_cells", "devices"))
+GENERATOR = Generator(settings=Settings, draw=draw, geometry=("small_cells", "devices"), uncounted_sites=1)

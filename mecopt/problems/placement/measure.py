@@ -59,5 +59,10 @@ class AdmissionFirst(TradeOff):
         cost_bound = None if bound is None else max(bound - penalties, 0.0)
         return super().excess(objective - penalties, best - penalties, cost_bound)
 
+    def metrics(self, objective: float | None, bound: float | None) -> dict[str, Any]:
+        known = objective is not None and bound is not None
+        short = self.rejections(objective or 0.0) - self.proven_rejections(bound or 0.0) if known else None
+        return super().metrics(objective, bound) | {"shortfall": short}
+
     def refutes(self, objective: float, bound: float) -> bool:
         return bound - objective > TOLERANCE * min(abs(bound), self.dearest) + 1e-12 * abs(objective)

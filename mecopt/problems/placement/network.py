@@ -83,6 +83,15 @@ class Network:
         station, host = association[self.feed_device], placement[self.feed_service]
         return float(self.hop_cost @ (self.hops[station, host] * (station != NONE) * (host != NONE)))
 
+    def groups(self) -> Ints:
+        """A label for each device and then each service, shared by those that a chain of feeds joins."""
+        label = np.arange(len(self.snr) + len(self.deadline))
+        ends = np.array([self.feed_device, len(self.snr) + self.feed_service])
+        while (label[ends[0]] != label[ends[1]]).any():
+            np.minimum.at(label, label[ends].max(axis=0), label[ends].min(axis=0))
+            label = label[label]
+        return label
+
     def totals(self, station: Ints, amount: Floats) -> Floats:
         """The sum at each station, without the amounts of those that have none."""
         return np.bincount(station + 1, amount, len(self.small) + 1)[1:].astype(float)

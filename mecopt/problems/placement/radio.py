@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mecopt.core.arrays import Floats
 
 _MOST_STEPS = 100
+_CHARGE_STEPS = 5
 
 
 def efficiency(snr: ArrayLike, felt: ArrayLike) -> Floats:
@@ -35,3 +36,22 @@ def share_for(rate: ArrayLike, snr: ArrayLike, interference: ArrayLike) -> Float
         if np.all(step <= 1e-14 * share):
             break
     return np.asarray(share)
+
+
+def least_charge(price: Floats, demand: Floats, snr: Floats, interference: Floats, least: Floats) -> Floats:
+    """g(I): a proven lower limit, all but exact, on price·α + upload time over the shares α from `least` to 1.
+
+    As the least of concave functions of I it is concave too, so it lies above its chords.
+    """
+    share = np.clip(np.sqrt(demand / (price * np.log1p(snr))), least, 1.0) + 0 * interference
+    for _ in range(_CHARGE_STEPS):
+        eta, loss, bend = elasticity(snr, share * interference)
+        kept = np.maximum(1 - loss, 1e-15)
+        mismatch = np.log(demand * kept / (price * share**2 * eta))
+        share = np.clip(share * np.exp(np.clip(mismatch / (1 + kept + bend / kept), -2, 2)), least, 1.0)
+    eta, loss, _ = elasticity(snr, share * interference)
+    time = demand / (share * eta)
+    slope = price - time * (1 - loss) / share
+    # The tangent at an inexact share still lies below a convex function.
+    tangent = price * share + time + np.minimum(slope * (least - share), slope * (1 - share))
+    return np.asarray(np.maximum(tangent, price * least + demand / efficiency(snr, interference)) * (1 - 1e-12))

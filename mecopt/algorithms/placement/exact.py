@@ -1,0 +1,134 @@
+"""The proof of the optimum: branch and bound on admission, on ranges of interference and on the discrete choices."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mecopt.algorithms.best_first import Node, best_first
+from mecopt.algorithms.placement.bfg import bfg
+from mecopt.algorithms.placement.bounding import WHOLE, Bounder, Relaxed, Start
+from mecopt.algorithms.placement.branching import Branch, ChoiceBranching, by_interference, by_rejections
+from mecopt.algorithms.placement.local_search import LocalSearch
+from mecopt.algorithms.placement.moves import Market
+from mecopt.core.arrays import NONE
+from mecopt.core.run import Run
+from mecopt.formulations.placement.master import Levels
+from mecopt.problems.placement.data import Choice, PlacementInstance
+from mecopt.problems.placement.scope import Scope, scope_of
+from mecopt.problems.placement.shares import Prices
+
+_PROOF = "branch and bound on linear cuts, with chords in the interference"
+
+
+@dataclass(frozen=True, eq=False)
+class _Region:
+    """The solutions in a scope whose interference lies within some levels, and what is known of them so far."""
+
+    scope: Scope
+    levels: Levels
+    bound: float = 0.0
+    prices: Prices | None = None
+    start: Start | None = None
+    branch: Branch | None = None
+
+
+def exact(instance: PlacementInstance, run: Run) -> None:
+    scope = scope_of(instance.network)
+    run.prove(instance.network.penalty * scope.fewest, "the services that would fail even alone in the network")
+    bfg(instance, run)
+    Search(instance, scope, run).prove()
+
+
+class Search:
+    """Finds and proves the best solution within a scope. The run must already hold one."""
+
+    def __init__(self, instance: PlacementInstance, scope: Scope, run: Run) -> None:
+        self.network, self.scope, self.run = instance.network, scope, run
+        self.local, self._branching = LocalSearch(instance, scope, run), ChoiceBranching(scope)
+        self.nodes = 0
+
+    def prove(self, enough: Callable[[], bool] = lambda: False) -> None:
+        run, scope = self.run, self.scope
+        run.used("highs")
+        improved = self.local.improve(self.local.attempt(run.solution))
+        if self.network.admission_first:
+            scope = scope.narrowed(most=int((run.solution.placement == NONE).sum()))
+        root = _Region(scope, Levels(0 * scope.loudest, scope.loudest), prices=improved and improved.prices)
+        best_first(run, self._part(root), self._split, _PROOF, enough)
+
+    def _part(self, region: _Region) -> Iterator[Node[_Region]]:
+        if not region.scope.is_empty:
+            bound = max(region.bound, self.network.penalty * region.scope.fewest)
+            yield Node(bound, replace(region, bound=bound))
+
+    def _split(self, region: _Region) -> Iterator[Node[_Region]]:
+        """Bound a region, look for solutions near the LP's point, and divide what is left."""
+        scope, low = region.scope, region.levels.low
+        self.nodes += 1
+        self.run.record(nodes=self.nodes)
+        if scope.is_decided:
+            placement = np.where(scope.rejectable, NONE, scope.hosts.argmax(axis=1))
+            yield Node(self.local.bound_of(Choice(association=scope.links.argmax(axis=1), placement=placement)))
+            return
+        levels = Levels(low, np.maximum(np.minimum(region.levels.high, scope.loudest), low))
+        cutoff, cost = self._cutoff(scope), self._cost(scope)
+        accuracy = max(min(0.03 * (cutoff - region.bound), 1e-3 * cost), 0.1 * self.run.gap * cost)
+        bound, relaxed = Bounder(scope, levels, region.start, region.prices).solve(self.run, cutoff, accuracy)
+        if region.branch:
+            self._branching.learn(region.branch, min(bound, cutoff) - region.bound)
+        region = _Region(scope, levels, max(region.bound, bound), region.prices)
+        if relaxed:
+            region = replace(region, prices=relaxed.prices, start=relaxed.start)
+            self._look_near(scope, relaxed)
+        if region.bound >= (cutoff := self._cutoff(scope)):
+            yield self._beyond(scope, region.bound)
+            return
+        if relaxed:
+            links, outcomes = relaxed.link_bound < cutoff, relaxed.outcome_bound < cutoff
+            if (scope.links & ~links).any() or (scope.outcomes & ~outcomes).any():
+                yield self._beyond(scope, cutoff)
+                region = replace(region, scope=scope.narrowed(links, outcomes))
+        for part in self._divide(region, relaxed):
+            yield from self._part(part)
+
+    def _divide(self, region: _Region, relaxed: Relaxed | None) -> list[_Region]:
+        scope = region.scope
+        if scope.is_empty or scope.is_decided:
+            return [region]
+        if relaxed and scope.fewest < scope.most:
+            return [replace(region, scope=part) for part in by_rejections(scope, relaxed)]
+        worthwhile = 0.15 * min(self._cutoff(scope) - region.bound, 0.05 * self._cost(scope))
+        if relaxed and (ranges := by_interference(scope, region.levels, relaxed, worthwhile)):
+            return [replace(region, levels=levels) for levels in ranges]
+        return [replace(region, scope=part, branch=branch) for part, branch in self._branching.split(scope, relaxed)]
+
+    def _look_near(self, scope: Scope, relaxed: Relaxed) -> None:
+        network, plan = self.network, relaxed.rounded(scope)
+        if relaxed.is_whole:
+            self.local.bound_of(plan.choice)
+        elif self.nodes <= 3 or self.nodes % max(4, math.isqrt(self.nodes)) == 0:
+            if network.admission_first:
+                self.local.fewest = int(self.run.bound // network.penalty)
+            market = Market(self.scope, relaxed.prices, relaxed.interference)
+            late_price = 2 * float(relaxed.prices.time @ network.deadline[network.feed_service]) + self._cost(scope)
+            for rejected in range(math.ceil(relaxed.rejected - WHOLE), self.scope.most + 1)[:3]:
+                hopeless = network.penalty * rejected >= self.run.objective
+                if hopeless or self.local.repair(market, plan, len(plan.placement) - rejected, late_price):
+                    break
+
+    def _ceiling(self, scope: Scope) -> float:
+        """No solution of the scope reaches this. It spares the LP a proof of infeasibility, which is slow."""
+        return self.network.penalty * scope.most + self.network.dearest * (1 + 1e-6)
+
+    def _cutoff(self, scope: Scope) -> float:
+        return min(self.run.cutoff(), self._ceiling(scope))
+
+    def _cost(self, scope: Scope) -> float:
+        """The scale of the costs that are still of interest in a scope."""
+        return min(self.run.objective - self.network.penalty * scope.fewest, self.network.dearest)
+
+    def _beyond(self, scope: Scope, bound: float) -> Node[_Region]:
+        """Some solutions of a scope that need no more search, as none is better than `bound`."""
+        return Node(math.inf if bound >= self._ceiling(scope) else bound)

@@ -1,0 +1,108 @@
+"""Finds good solutions: a beam search over combinations of priced moves, whose best are then polished."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mecopt.algorithms.placement.beam import Surcharge, beam
+from mecopt.algorithms.placement.moves import Market, Plan
+from mecopt.algorithms.placement.polishing import Polished, polish, stretched
+from mecopt.core.arrays import NONE
+from mecopt.core.run import Run
+from mecopt.problems.placement.data import Choice, PlacementInstance, PlacementSolution
+from mecopt.problems.placement.scope import Scope
+from mecopt.problems.placement.shares import Prices
+
+_DESCENTS = 8
+
+
+class LocalSearch:
+    """Offers the run each solution that it polishes, and polishes no choice twice."""
+
+    def __init__(self, instance: PlacementInstance, scope: Scope, run: Run) -> None:
+        self.instance, self.scope, self.run = instance, scope, run
+        self.network = instance.network
+        self.fewest = scope.fewest
+        """The fewest rejections that are still worth trying for."""
+        self._known: dict[bytes, float] = {}
+
+    def bound_of(self, choice: Choice) -> float:
+        """Settle one choice: its proven bound, once it has been offered if it beats the best."""
+        self.improve(self.attempt(choice, self.run.objective))
+        return self._known[self._key(choice)]
+
+    def attempt(self, choice: Choice, cutoff: float = math.inf) -> Polished | None:
+        """The polished choice, if it is new, feasible and below the cutoff. That may not be below the run's best."""
+        if (key := self._key(choice)) in self._known:
+            return None
+        polished = polish(self.instance, self._without_unused(choice), self.run, cutoff)
+        self._known[key] = polished.bound
+        if polished.solution and polished.objective < self.run.objective:
+            self.run.offer(polished.solution)
+        return polished if polished.solution else None
+
+    def repair(self, market: Market, plan: Plan, admitted: int, late_price: float) -> bool:
+        """Descend in the model from a plan that may overflow, then go on from the true solution, if there is one."""
+        for _ in range(_DESCENTS):
+            if not (plans := self._neighbours(market, plan, admitted)):
+                break
+            plan = plans[0]
+        if (key := self._key(plan.choice)) in self._known:
+            return self._known[key] < math.inf
+        polished = self.attempt(plan.choice) or self.make_feasible(plan.choice, late_price)
+        self.improve(polished)
+        return polished is not None
+
+    def make_feasible(self, choice: Choice, late_price: float) -> Polished | None:
+        """Search with every deadline stretched as far as a choice needs, until it needs no stretching."""
+        best = stretched(self.instance, self._without_unused(choice), late_price, self.run)
+        while best and best.lateness > 0:
+            network = replace(self.network, deadline=self.network.deadline * (1 + best.lateness))
+            market, plan = _around(replace(self.scope, network=network), best.solution, best.prices)
+            plans = self._neighbours(market, plan, int((plan.placement != NONE).sum()))
+            tried = (stretched(self.instance, each.choice, late_price, self.run) for each in plans)
+            wanted = best.merit - 1e-4 * late_price
+            best = next((each for each in tried if each and each.merit < wanted), None)
+        return best and self.attempt(best.solution)
+
+    def improve(self, polished: Polished | None) -> Polished | None:
+        """Take improving steps until there is none, and return where they end."""
+        while polished and polished.solution and polished.prices and not self.run.closed:
+            market, plan = _around(self.scope, polished.solution, polished.prices)
+            admitted = int((plan.placement != NONE).sum())
+            rejected = len(plan.placement) - admitted
+            may_drop = rejected < self.scope.most and not self.network.admission_first
+            counts = [admitted + 1] * (rejected > self.fewest) + [admitted] + [admitted - 1] * may_drop
+            plans = (each for count in counts for each in self._neighbours(market, plan, count))
+            tried = (self.attempt(each.choice, polished.objective) for each in plans)
+            present = polished.objective
+            if (better := next((each for each in tried if each and each.objective < present), None)) is None:
+                break
+            polished = better
+        return polished
+
+    def _without_unused(self, choice: Choice) -> Choice:
+        association = np.where(self.network.in_use(choice.placement), choice.association, NONE)
+        return Choice(association=association, placement=choice.placement)
+
+    def _key(self, choice: Choice) -> bytes:
+        return np.append(self._without_unused(choice).association, choice.placement).astype(np.int16).tobytes()
+
+    @np.errstate(all="ignore")
+    def _neighbours(self, market: Market, plan: Plan, admitted: int) -> list[Plan]:
+        """The best plans that the model prefers to this one, and that admit this many or come closer to it."""
+        self.run.check_time()
+        moves, missing = market.moves(plan), admitted - int((plan.placement != NONE).sum())
+        load, elasticity = market.load_and_elasticity(plan)
+        chosen = beam(moves, Surcharge(market.scarcity, elasticity), load, missing, self.run.rng)
+        plans = [moves.applied(plan, each) for each in chosen]
+        return [replace(each, association=self._without_unused(each.choice).association) for each in plans]
+
+
+def _around(scope: Scope, solution: PlacementSolution, prices: Prices) -> tuple[Market, Plan]:
+    network, association, placement = scope.network, solution.association, solution.placement
+    upload = network.upload_times(association, solution.bandwidth_share)
+    collected = np.where(placement != NONE, network.collection_times(association, placement, upload), np.nan)
+    market = Market(scope, prices, network.interference(association, solution.bandwidth_share))
+    return market, Plan(association, placement, np.where(collected < network.deadline, collected, network.deadline / 2))

@@ -1,0 +1,105 @@
+"""The formulations, with what a quick search tells them: limits on admission, and levels of interference."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mecopt.algorithms.placement.bfg import bfg
+from mecopt.algorithms.placement.bounding import Bounder
+from mecopt.algorithms.placement.local_search import LocalSearch
+from mecopt.core.arrays import NONE, Floats
+from mecopt.core.formulation import Formulation
+from mecopt.core.run import Run, TimeUp
+from mecopt.formulations.placement.master import Levels
+from mecopt.problems.placement.data import Choice, PlacementInstance, PlacementSolution
+from mecopt.problems.placement.measure import TradeOff
+from mecopt.problems.placement.scope import Scope, scope_of
+
+_SHARE_OF_THE_TIME = 0.25
+_FAINT_POWER = 1e-12  # the paper's −90 dBm
+
+
+def minlp(instance: PlacementInstance, run: Run) -> Formulation:
+    from mecopt.formulations.placement.minlp import build_as_printed, build_perspective
+
+    if run.options.form == "paper":
+        return build_as_printed(scope_of(instance.network), run.check_time)
+    return build_perspective(_admission_limits(instance, run), run.check_time)
+
+
+def milp(instance: PlacementInstance, run: Run) -> Formulation:
+    from mecopt.formulations.placement.milp import build_fitted, build_inner, build_outer
+
+    side, steps = run.options.side, run.options.steps
+    if side == "outer":
+        return build_outer(_admission_limits(instance, run), steps, run.check_time)
+    scope = scope_of(instance.network)
+    levels = _expected_interference(instance, scope, run)
+    if side == "inner":
+        return build_inner(scope, levels, steps, run.check_time)
+    return build_fitted(scope, levels, _FAINT_POWER / instance.noise_power, steps, run.check_time)
+
+
+def relaxation(instance: PlacementInstance, run: Run) -> Formulation:
+    from mecopt.formulations.placement.relaxation import build_relaxation
+
+    return build_relaxation(_admission_limits(instance, run), partial(_feasible_near, instance, run))
+
+
+def sdp(instance: PlacementInstance, run: Run) -> Formulation:
+    from mecopt.formulations.placement.sdp import build_sdp
+
+    return build_sdp(_admission_limits(instance, run), partial(_feasible_near, instance, run))
+
+
+def _quick_search(instance: PlacementInstance, scope: Scope, run: Run) -> Run:
+    """A run aside that holds a good solution."""
+    aside = run.aside(seconds=_SHARE_OF_THE_TIME * run.remaining())
+    with suppress(TimeUp):
+        bfg(instance, aside)
+        search = LocalSearch(instance, scope, aside)
+        search.improve(search.attempt(aside.solution))
+    run.check_time()
+    return aside
+
+
+def _admission_limits(instance: PlacementInstance, run: Run) -> Scope:
+    """Where admission comes first, fractions of a penalty would blur a bound, so the number rejected is pinned down."""
+    network, scope = instance.network, scope_of(instance.network)
+    if not network.admission_first:
+        return scope
+    quick = _quick_search(instance, scope, run)
+    most = int((quick.solution.placement == NONE).sum())
+    if most > scope.fewest:
+        bounder = Bounder(scope.narrowed(most=most), Levels(0 * scope.loudest, scope.loudest), None, None)
+        with suppress(TimeUp):
+            bound, _ = bounder.solve(run.aside(seconds=_SHARE_OF_THE_TIME * run.remaining()), quick.objective, 0.05)
+            proven = TradeOff(instance).proven_rejections(min(bound, quick.objective))
+            scope = scope.narrowed(fewest=min(proven, most))
+    # A model that goes to a user may get constraints that force more rejections.
+    if run.headroom > 1 or most == scope.most:
+        return scope
+    return replace(scope.narrowed(most=most), cutoff=network.penalty * (most + 1))
+
+
+def _expected_interference(instance: PlacementInstance, scope: Scope, run: Run) -> Floats:
+    """A little above the levels of a good solution."""
+    solution = _quick_search(instance, scope, run).solution
+    levels = instance.network.interference(solution.association, solution.bandwidth_share)
+    return np.asarray(np.minimum(1.2 * levels + 0.2 * scope.knee, scope.loudest))
+
+
+def _feasible_near(instance: PlacementInstance, run: Run, choice: Choice) -> Choice | PlacementSolution:
+    """Move devices and services until the choice is feasible. Where that fails, reject the most demanding service."""
+    network, aside = instance.network, run.aside()
+    search = LocalSearch(instance, scope_of(network), aside)
+    with suppress(TimeUp):
+        while not (search.attempt(choice) or search.make_feasible(choice, 10 * network.dearest)):
+            load = network.run_time[np.arange(len(choice.placement)), choice.placement] / network.deadline
+            placement = choice.placement.copy()
+            placement[np.where(placement != NONE, load, -math.inf).argmax()] = NONE
+            choice = Choice(association=choice.association, placement=placement)
+    return aside.solution or choice
