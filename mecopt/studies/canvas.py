@@ -65,7 +65,7 @@ class Drawing:
 def look(position: int | None) -> dict[str, Any]:
     """The colour, marker and dashes of a series. None is the reference: solid black."""
     if position is None:
-        return {"color": "black", "marker": "x", "linestyle": "-"}
+        return {"color": "black", "marker": "x", "markersize": 6, "linestyle": "-"}
     return {
         "color": _COLOURS[position % len(_COLOURS)],
         "marker": _MARKERS[position % len(_MARKERS)],

@@ -188,7 +188,11 @@ def _matches(folder: Path, pattern: str) -> list[Path]:
     if (folder / pattern).exists():
         return [folder / pattern]
     names = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207 (a pattern may be absolute)
-    if paths := [folder / name for name in sorted(names, key=_naturally) if not name.endswith(RESULT_SUFFIX)]:
+    if paths := [
+        folder / name
+        for name in sorted(names, key=lambda name: (_naturally(name), name))
+        if not name.endswith(RESULT_SUFFIX)
+    ]:
         return paths
     if shipped := [path for name, path in shipped_instances().items() if Path(name).match(pattern) and "/" in pattern]:
         return shipped
@@ -196,4 +200,8 @@ def _matches(folder: Path, pattern: str) -> list[Path]:
 
 
 def _naturally(name: str) -> list[Any]:
-    return [int(part) if position % 2 else part for position, part in enumerate(re.split(r"(\d+)", name))]
+    """So that cell9 comes before cell10."""
+    return [
+        int(part) if position % 2 else part
+        for position, part in enumerate(re.split(r"(\d+)", name.removesuffix(Path(name).suffix)))
+    ]

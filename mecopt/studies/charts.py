@@ -30,6 +30,7 @@ class Axis:
     unit: str = ""
     log: bool | None = None
     names: Sequence[str] = ()
+    most: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -77,14 +78,15 @@ class Chart:
                 _draw_bars(axes, series, x + width * (position + 0.5) - 0.4, y, margin, width)
             else:
                 _draw_curve(axes, series, x, y, margin)
+        if axes.get_yscale() == "linear":
+            _hold_intervals_in_check(axes, _finite([*(each.y for each in self.series), *ends]) / up, self.y, up)
         axes.set_title(wrapped(self.title, 44))
 
 
 def set_up(axes: Axes, side: str, axis: Axis, values: Sequence[ArrayLike]) -> float:
     """Label and scale one axis, and return the number by which its values are to be divided."""
     line: Any = getattr(axes, f"{side}axis")
-    known = np.concatenate([np.empty(0), *(np.ravel(_floats(each)) for each in values)])
-    known = np.unique(known[np.isfinite(known)])
+    known = _finite(values)
     size, unit = 1.0, ""
     if axis.names:
         slanted = {"rotation": 30, "ha": "right"} if sum(map(len, axis.names)) > 40 else {}
@@ -125,6 +127,14 @@ def _spans_decades(known: Floats, side: str) -> bool:
     return bool(known[-1] > 15 * known[0] and ratios.max() / ratios.sum() < steps.max() / steps.sum())
 
 
+def _hold_intervals_in_check(axes: Axes, values: Floats, axis: Axis, size: float) -> None:
+    """The wide intervals of a few draws run off the chart, rather than carry it to values that cannot occur."""
+    if len(values) and values[0] >= 0:
+        bottom, top = axes.get_ylim()
+        top = min(top, 1.05 * axis.most / size)
+        axes.set_ylim(max(bottom, -0.03 * top), top)
+
+
 def _draw_curve(axes: Axes, series: Series, x: Floats, y: Floats, margin: Floats) -> None:
     order = np.argsort(x, kind="stable") if series.markers else np.arange(len(x))
     lacking = np.broadcast_to(np.asarray(series.lacking), y.shape)[order]
@@ -132,8 +142,10 @@ def _draw_curve(axes: Axes, series: Series, x: Floats, y: Floats, margin: Floats
     shape: dict[str, Any] = (
         style | ({} if series.markers else {"marker": None}) | ({} if series.line else {"linestyle": "none"})
     )
+    if series.style is None and not series.markers:
+        shape |= {"color": "#a0a0a0", "linewidth": 2.2}
     every = max(1, math.ceil(len(x) / _MOST_MARKERS)) if series.line else 1
-    axes.plot(x, y, label=legend_label(series.label), markevery=every, zorder=3 + (series.style is None), **shape)
+    axes.plot(x, y, label=legend_label(series.label), markevery=every, zorder=3 - (series.style is None) / 2, **shape)
     if np.isfinite(margin).any():
         # An interval that reaches below zero must not decide the range of a logarithmic axis.
         low = np.where(y - margin > 0, y - margin, np.nan) if axes.get_yscale() == "log" else y - margin
@@ -168,6 +180,12 @@ def _draw_band(axes: Axes, band: Band, across: float, up: float, apart: bool) ->
         low, high = np.repeat(low, 3), np.repeat(high, 3)
     # The edge keeps a band of no width in sight.
     axes.fill_between(x, low, high, label=band.label, facecolor="#c8c8c8", edgecolor="#c8c8c8", linewidth=3, zorder=1)
+
+
+def _finite(values: Sequence[ArrayLike]) -> Floats:
+    """Those of several arrays, each once and in order."""
+    joined = np.concatenate([np.empty(0), *(np.ravel(_floats(each)) for each in values)])
+    return np.unique(joined[np.isfinite(joined)])
 
 
 def _floats(values: ArrayLike) -> Floats:

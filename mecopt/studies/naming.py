@@ -78,6 +78,11 @@ def settings_of(plan: Plan, settings: dict[str, Any]) -> str:
     return ", ".join(f"{key} = {value_of(plan, key, value)}" for key, value in settings.items())
 
 
+def sweeps_of(plan: Plan) -> list[str]:
+    """Each key of the sweep with its values."""
+    return [f"{key} = {', '.join(value_of(plan, key, x) for x in values)}" for key, values in plan.spec.sweep.items()]
+
+
 def _field(record: Any, key: str) -> Field | None:
     name, _, column = key.partition(".")
     field = fields_of(record).get(name)

@@ -62,7 +62,7 @@ class Quality:
             x, y, style = times[method] / size, losses[method], self._look(method)
             style["linestyle"] = "none"
             axes.plot([x[0], x[2], np.nan, x[1], x[1]], [y[1], y[1], np.nan, y[0], y[2]], c=style["color"], lw=0.6)
-            axes.plot(x[1], y[1], label=self._label(method), markersize=5, **style)
+            axes.plot(x[1], y[1], label=self._label(method), **style)
         axes.set_xlim(ends[0] / size, ends[1] / size)
         self._loss_axis(axes, "y", np.array(list(losses.values())))
 

@@ -19,6 +19,7 @@ from mecopt.studies import papers
 from mecopt.studies.canvas import Drawing, draw
 from mecopt.studies.experiments import Claim, Experiment, Results, Undecided
 from mecopt.studies.figures import LACKING
+from mecopt.studies.naming import sweeps_of
 from mecopt.studies.outputs import REPORT, write_csv, write_figures
 from mecopt.studies.plan import Plan
 from mecopt.studies.report import render
@@ -47,7 +48,7 @@ class Reproduced:
     drawings: Sequence[Drawing]
     claims: Sequence[Tested]
     size: str | None
-    """That of its study, if it has one."""
+    """That of its study, if it has one, with the sweep that lists of figures follow."""
     notices: Sequence[str]
 
     @property
@@ -83,7 +84,7 @@ def reproduce(
     """Write the figures, claims.csv and a report into `folder`, and each study into a folder inside it."""
     experiments = experiments_of(problem, figure)
     campaigns = {
-        each.name: Campaign(_plan(problem, each, quick), folder / each.name, workers, scheduler)
+        each.name: Campaign(plan_of(problem, each, quick), folder / each.name, workers, scheduler)
         for each in experiments
         if each.compute is None
     }
@@ -107,21 +108,17 @@ def claims_page(done: Sequence[Reproduced], quick: bool) -> Page:
     page = Page()
     for each in done:
         claims = [f"{tested.verdict.capitalize()}: {tested.claim} {tested.evidence}" for tested in each.claims]
-        page += Page(Heading(each.heading), Bullets([*claims, *each.notices]))
+        page += Page(Heading(each.heading), each.size and f"{each.size}.", Bullets([*claims, *each.notices]))
     return page + Page(_tally(done), QUICK if quick else None)
 
 
-def spec_path(problem: str, experiment: Experiment) -> Path:
-    return Path(papers.__file__).with_name(problem) / f"{experiment.name}.toml"
-
-
-def _plan(problem: str, experiment: Experiment, quick: bool) -> Plan:
-    path = spec_path(problem, experiment)
+def plan_of(problem: str, experiment: Experiment, quick: bool) -> Plan:
+    path = Path(papers.__file__).with_name(problem) / f"{experiment.name}.toml"
     if not quick or not experiment.quick:
         return Plan(read_spec(path))
     spec = read_toml(path)[1]
     for key, value in experiment.quick.items():
-        spec[key] = {**spec[key], **value} if isinstance(value, Mapping) else value
+        spec[key] = {**spec.get(key, {}), **value} if isinstance(value, Mapping) else value
     return Plan(read_spec(spec, path.parent))
 
 
@@ -136,7 +133,8 @@ def _examine(experiment: Experiment, table: Table | None) -> Reproduced:
         lacking = table is not None and any(table.failures)
         drawings = [draw(experiment.name, f"{experiment.setting} {LACKING if lacking else ''}".strip(), panels)]
     claims = [_tested(experiment.name, each, data) for each in experiment.claims]
-    return Reproduced(experiment, drawings, claims, None if table is None else size_of(table), remarks)
+    size = None if table is None else "; ".join([size_of(table), *sweeps_of(table.plan)])
+    return Reproduced(experiment, drawings, claims, size, remarks)
 
 
 def _tested(figure: str, claim: Claim, data: Any) -> Tested:

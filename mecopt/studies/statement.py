@@ -4,7 +4,7 @@ import math
 
 from mecopt.core.units import counted, listed, percent
 from mecopt.core.version import __version__
-from mecopt.studies.naming import settings_of, value_of
+from mecopt.studies.naming import settings_of, sweeps_of
 from mecopt.studies.plan import Plan
 from mecopt.studies.table import Table
 
@@ -29,7 +29,7 @@ def _instances(plan: Plan) -> str:
     kind = "trace" if plan.simulates else "instance"
     count = counted(len(plan.source), f"random {kind}" if spec.draws else kind)
     settings = ", ".join(filter(None, [settings_of(plan, spec.set), f"seed {spec.seed}"]))
-    sweeps = [f"{key} = {', '.join(value_of(plan, key, x) for x in values)}" for key, values in spec.sweep.items()]
+    sweeps = sweeps_of(plan)
     at = f" at each {'combination' if len(sweeps) > 1 else 'value'} of {' and '.join(sweeps)}" if sweeps else ""
     common = ", and each draw keeps its random numbers across the sweep" if sweeps and spec.draws else ""
     return (

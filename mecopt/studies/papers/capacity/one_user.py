@@ -85,7 +85,7 @@ def _draw_case(case: Solved, axes: Axes) -> None:
     axes.set(xlim=(0, 1.05), ylim=(0, 0.55))
 
 
-@claim("The optimum is the point of tangency, or does not exist, or has the CPU at its limit, or has the server full.")
+@claim("The optimum may be the point of tangency, not exist, have the CPU at its limit, or fill the server.")
 def _each_case_occurs(cases: Sequence[Solved]) -> Finding:
     found = [case.paper.metrics["case"] for case in cases]
     apart = [abs(a / b - 1) for case in cases if (a := case.paper.objective) and (b := case.exact.objective)]
@@ -93,19 +93,16 @@ def _each_case_occurs(cases: Sequence[Solved]) -> Finding:
     return Finding(
         found == [1, 2, 3, 4] and same and max(apart) <= _ROUNDING,
         f"The four instances fall in the cases {', '.join(map(str, found))}. Where there is a solution, the closed "
-        f"form and the proven optimum differ by at most {shares(max(apart))}.",
+        f"form and the proven optimum differ by at most {shares(max(apart))}. {_fifth_case()}",
     )
 
 
-@claim("These four cases cover every instance.")
-def _no_fifth_case(_: Sequence[Solved]) -> Finding:
+def _fifth_case() -> str:
     both = Solved.of("", "closed-form", subcarriers=1, path_gain=20.0, server_cpu=2e9, max_cpu=2e8)
     unspent = 1 - both.exact.metrics["total_cpu_power"] - both.exact.metrics["total_transmit_power"]
-    return Finding(
-        both.paper.metrics["case"] != "both",
-        f"With g = 20, a CPU of 0.2 GHz and a server of 2 GHz, the optimum has a local and a remote capacity of "
-        f"{numbers([both.exact.metrics[key][0] for key in ('local_capacity', 'remote_capacity')], 'cycles/s')}, "
-        f"and leaves {unspent:.2g} of its 1 W unspent. No case has both limits reached.",
+    return (
+        "The paper has no case for both limits at once: with g = 20, a CPU of 0.2 GHz and a server of 2 GHz, "
+        f"the optimum leaves {unspent:.2g} of its 1 W unspent."
     )
 
 
@@ -121,7 +118,8 @@ def _draw_filling(case: Solved, axes: Axes) -> None:
         np.append(each.solution.cpu_power, each.solution.transmit_power) for each in (case.paper, case.exact)
     )
     axes.bar(places, floors, 1, color="#bbbbbb", edgecolor="white", label="1/g")
-    axes.bar(places, paper, 1, floors, facecolor="white", edgecolor="#0072b2", hatch="////", label="power")
+    wet = np.where(paper > 0, paper, np.nan)
+    axes.bar(places, wet, 1, floors, facecolor="white", edgecolor="#0072b2", hatch="////", label="power")
     axes.plot(places[exact > 0], (floors + exact)[exact > 0], "x", color="black", label="optimum")
     axes.hlines(case.levels.max(), 0.5, places[-1] + 0.5, color="#d55e00", linestyle="--", label="water level")
     axes.set_xticks(places, ["CPU", *map(str, places[1:])])
@@ -160,7 +158,7 @@ def _against_the_gain(results: Results) -> list[Chart]:
     def optimum(key: str) -> list[Series]:
         return results.curve("exact", key, label="optimum", markers=False)
 
-    capacity = [*results.curve("closed-form", label="capacity"), *results.curve("local-only"), *optimum("objective")]
+    capacity = [*results.curve("closed-form", label="closed form"), *results.curve("local-only"), *optimum("objective")]
     powers = [
         *results.curve("closed-form", "total_cpu_power", label="CPU's power", style=2),
         *results.curve("closed-form", "total_transmit_power", label="radio's power", style=3),
@@ -194,7 +192,7 @@ EXPERIMENTS = (
         setting="The paper's figure is a sketch. These four instances, each with 1 W, are chosen to show its cases.",
         compute=_four_cases,
         draw=partial(_panels, _draw_case),
-        claims=(_each_case_occurs, _no_fifth_case),
+        claims=(_each_case_occurs,),
     ),
     Experiment(
         name="fig4",

@@ -13,7 +13,7 @@ PAPER = "subgradient"
 UTILITIES = ("sum", "proportional", "max-min")
 _VARIANTS = ("defaults", "S = 1.5 GHz", "ζ = 1e-16", "η = 500", "η = 1500")
 _SPEED = "cycles/s"
-_SETTING = "The curves are the paper's Algorithm 3, each with its optimum in black. Fading gains have a mean of 1."
+_SETTING = "The curves are the paper's Algorithm 3, each with its optimum in grey. Fading gains have a mean of 1."
 
 
 def _with_optimum(results: Results, method: str, label: str, style: int, key: str = "objective") -> list[Series]:

@@ -120,7 +120,7 @@ EXPERIMENTS = (
         setting=f"{_GEOMETRY} A curve ends where Algorithm 1 stops.",
         draw=_convergence,
         claims=(_best_start_is_quickest, _starts_agree),
-        quick={"draws": 8},
+        quick={"draws": 10},
     ),
     Experiment(
         name="fig2",
@@ -129,7 +129,7 @@ EXPERIMENTS = (
         "those above 30 times the largest optimum are off the chart.",
         draw=_against_the_deadline,
         claims=(_energy_falls, _choice_matters, _one_is_enough),
-        quick={"draws": 3, "time_limit": 5},
+        quick={"draws": 8, "time_limit": 5},
     ),
     Experiment(
         name="fig3",
@@ -137,6 +137,6 @@ EXPERIMENTS = (
         setting=f"{_GEOMETRY} A draw in which no user splits a task has no largest share.",
         draw=lambda results: [*results.charts("largest_share"), *results.charts("users_split")],
         claims=(_shares_are_high,),
-        quick={"draws": 3, "time_limit": 5},
+        quick={"draws": 8, "time_limit": 5},
     ),
 )

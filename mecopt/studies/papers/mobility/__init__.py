@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from mecopt.studies.cases import text_of
 from mecopt.studies.charts import Axis, Chart, Series
 from mecopt.studies.experiments import Experiment, Finding, Results, claim, falling, numbers, rising, shares
 from mecopt.studies.sweep_charts import running_mean_chart
 
 BASELINES = ("no-migration", "no-local")
 _SETTING = "The slot's length (20 ms), the seats and the walk are chosen here. exact takes each slot's optimum."
-_QUICK = {"draws": 2, "set": {"slots": 300}}
+_QUICK = {"draws": 1}
 
 
 def _against_the_tradeoff(results: Results) -> list[Chart]:
@@ -32,11 +33,11 @@ def _flat_then_trading(results: Results) -> Finding:
 @claim("Cost and backlog are best balanced near V = 1e10.")
 def _knee(results: Results) -> Finding:
     scaled = [series / series.max() for series in (results.mean("omora"), results.mean("omora", "mean_backlog"))]
-    best = results.x[np.hypot(*scaled).argmin()]
+    best = int(np.hypot(*scaled).argmin())
     return Finding(
-        abs(np.log10(best / 1e10)) <= 0.55,
-        f"With each as a share of its largest value, the point nearest to zero is at V = {best:.0e}. Near is taken as "
-        "half a decade. The place of this knee follows from the slot's length, which was chosen to put it there.",
+        abs(best - np.searchsorted(results.x, 1e10)) <= 1,
+        f"With each as a share of its largest, the point nearest zero is at V = {text_of(results.x[best].item())}. "
+        "Near is taken as one step of the sweep. The slot's length decides this place, and was chosen to fit it.",
     )
 
 
@@ -115,10 +116,10 @@ EXPERIMENTS = (
     Experiment(
         name="fig3",
         title="cost over time",
-        setting=f"{_SETTING} The clairvoyant bound holds for the whole run, at the last slot.",
+        setting=f"{_SETTING} A full run adds the clairvoyant bound, which holds at the last slot.",
         draw=_over_time,
         claims=(_cheapest,),
-        quick={"draws": 1, "set": {"slots": 200}, "time_limit": 8},
+        quick={"draws": 2, "clairvoyant": False},
     ),
     Experiment(
         name="fig4",

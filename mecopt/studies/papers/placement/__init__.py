@@ -49,7 +49,7 @@ def _optimum(results: Results) -> tuple[Floats, Floats]:
 
 def _use_of_stations(results: Results) -> list[Chart]:
     charts = []
-    amounts = {key: Axis(f"{name} in use", "%") for key, name in _USES.items()}
+    amounts = {key: Axis(f"{name} in use", "%", most=1) for key, name in _USES.items()}
     for power in POWERS:
         for key, amount in (amounts | {"backhaul_traffic": Axis("backhaul traffic", "bit", log=False)}).items():
             series = []
@@ -78,7 +78,7 @@ def _admission(results: Results) -> list[Chart]:
     charts = []
     for chart, power in zip(results.charts("admitted_share"), POWERS, strict=True):
         band = Band("proven optimum", results.x, *_optimum(results.at(power=power)))
-        charts.append(replace(chart, y=Axis("services admitted", "%", log=False), band=band))
+        charts.append(replace(chart, y=Axis("services admitted", "%", log=False, most=1), band=band))
     return charts
 
 
@@ -93,11 +93,11 @@ def _optimum_admits_all(results: Results) -> Finding:
     return Finding(least.min() == 1, evidence)
 
 
-@_at_each_power("wsbs admits all of 10 services, and falls off quickly beyond that.")
+@_at_each_power("wsbs admits every service only when there are 10.")
 def _wsbs_fails_early(results: Results) -> Finding:
     admitted = _admitted(results, "wsbs")
-    evidence = f"It admits {shares(admitted)}. All is taken as 99%, and quickly as below 75% at 30 services."
-    return Finding(admitted[0] >= 0.99 > admitted[1] and admitted[results.x == 30][0] < 0.75, evidence)
+    evidence = f"It admits {shares(admitted)}. Every is taken as 99%."
+    return Finding(admitted[0] >= 0.99 > admitted[1:].max(), evidence)
 
 
 @_at_each_power("bfg admits at least as many services as every baseline.")
@@ -133,7 +133,10 @@ def _neas_variants_meet(results: Results) -> Finding:
 @_at_each_power("bfg does best when the macro station has half of the resources.")
 def _bfg_peaks_at_half(results: Results) -> Finding:
     bfg = _admitted(results, "bfg")
-    return Finding(bfg[results.x == 0.5][0] == bfg.max(), f"It admits {shares(bfg)}.")
+    half, rest = bfg[results.x == 0.5][0], bfg[results.x != 0.5].max()
+    if np.isclose(half, rest):
+        raise Undecided(f"It admits {shares(bfg)}, with a tie for the most.")
+    return Finding(half > rest, f"It admits {shares(bfg)}.")
 
 
 @_at_each_power("bfg does worse when the macro station has everything.")

@@ -1,0 +1,92 @@
+"""The papers' figures, and verdicts that follow from the run."""
+
+import csv
+import json
+from dataclasses import replace
+
+import pytest
+from matplotlib.figure import Figure
+
+import mecopt
+from mecopt import catalog
+from mecopt.cli import main
+from mecopt.studies import reproduction
+from mecopt.studies.canvas import Drawing
+from mecopt.studies.experiments import falling, rising
+
+FIGURES = {
+    "capacity": "3 4 5 6 7 8",
+    "energy": "1 2 3",
+    "latency": "3 4a 4b",
+    "mobility": "2 3 4 5",
+    "placement": "2 3 4",
+}
+# Just enough of each study to take every claim and every panel through real results.
+SMALL = {
+    "capacity": {"draws": 1, "gap": 0.05},
+    "energy": {"draws": 1},
+    "latency": {},
+    "mobility": {"draws": 1, "clairvoyant": False, "set": {"slots": 5}},
+    "placement": {"draws": 1, "reference": {"time_limit": 0.01}},
+}
+
+
+def run(monkeypatch, folder, problem, figure=None, **changes):
+    def without_saving(name, caption, panels):
+        for panel in panels:
+            panel(Figure().add_subplot())
+        return Drawing(name, caption, b"", b"", wide=False)
+
+    experiments = [replace(each, quick=changes) for each in reproduction.experiments_of(problem, figure)]
+    monkeypatch.setattr(reproduction, "experiments_of", lambda *_: experiments)
+    monkeypatch.setattr(reproduction, "draw", without_saving)
+    return reproduction.reproduce(problem, figure, folder, quick=True, workers=1)
+
+
+@pytest.mark.parametrize("problem", catalog.built_in())
+def test_every_figure_is_drawn_and_every_claim_is_tested(problem, tmp_path, monkeypatch, no_figures):
+    for experiment in reproduction.experiments_of(problem):
+        for quick in (False, True) if experiment.compute is None else ():
+            assert reproduction.plan_of(problem, experiment, quick).reference is not None
+    done = run(monkeypatch, tmp_path, problem, **SMALL[problem])
+    assert [each.experiment.name for each in done] == [f"fig{number}" for number in FIGURES[problem].split()]
+    for each in done:
+        assert each.drawings
+        assert any(tested.holds is not None for tested in each.claims)
+        assert not any("nan" in tested.evidence.split() or "error" in tested.evidence for tested in each.claims)
+
+
+def test_the_command_writes_the_figure_and_says_which_claims_fail(tmp_path, capsys, no_figures):
+    assert main(["reproduce", "latency", "Fig. 3", "-o", str(tmp_path), "--workers", "1", "--json"]) == 0
+    slower, unbalanced, printed = json.loads(capsys.readouterr().out)["claims"]
+    assert (slower["holds"], unbalanced["holds"], printed["holds"]) == (True, True, False)
+    assert "2.46%, 7.88%, 5.71%" in slower["evidence"]
+    with (tmp_path / "claims.csv").open(encoding="utf-8") as file:
+        assert [row["verdict"] for row in csv.DictReader(file)] == ["borne out", "borne out", "not borne out"]
+    assert "not borne out" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all((tmp_path / name).is_file() for name in ("figures/fig3.pdf", "figures/fig3.png", "fig3/results.csv"))
+
+
+def test_a_verdict_changes_with_the_run(tmp_path, monkeypatch, no_figures):
+    # On a band 60 times as wide, the printed 97 ms is about right.
+    (done,) = run(monkeypatch, tmp_path, "latency", "3", set={"bandwidth": 6e4})
+    assert done.claims[2].holds is True
+
+
+def test_a_claim_is_undecided_where_runs_are_lacking(tmp_path, monkeypatch, no_figures):
+    (done,) = run(monkeypatch, tmp_path, "energy", "1", draws=1, set={"deadline": 0.1})
+    assert [tested.verdict for tested in done.claims] == ["undecided"] * 2
+    assert "cannot be drawn" in done.notices[0]
+
+
+def test_figures_are_chosen_by_number():
+    assert [each.name for each in reproduction.experiments_of("latency", "4")] == ["fig4a", "fig4b"]
+    with pytest.raises(mecopt.InputError, match="there are fig3, fig4a and fig4b"):
+        reproduction.experiments_of("latency", "9")
+
+
+def test_trends_allow_only_the_dip_asked_for():
+    assert rising([1, 0.995, 2], 0.01)
+    assert not rising([1, 0.98, 2], 0.01)
+    assert not rising([1, 1])
+    assert falling([3, 2, 2])

@@ -1,0 +1,84 @@
+"""The whole spec is checked before any work starts."""
+
+import re
+
+import pytest
+
+import mecopt
+from mecopt.cli import main
+
+FAULTS = [
+    ({"drows": 3}, "no key 'drows'; did you mean 'draws'?"),
+    ({"problem": None}, "'problem' is missing"),
+    ({"problem": "capacty"}, "did you mean 'capacity'?"),
+    ({"draws": None}, "give either draws"),
+    ({"instances": "*.json"}, "give either draws"),
+    ({"draws": 0}, "draws is 0"),
+    ({"draws": "many"}, "valid integer"),
+    ({"time_limit": -1}, "time_limit is -1"),
+    ({"draws": None, "instances": "cells/*.json"}, "matches 'cells/*.json'"),
+    ({"draws": None, "instances": "latency/fig3"}, "an instance of latency, not capacity"),
+    ({"methods": ["gready"]}, "did you mean 'greedy'?"),
+    ({"methods": [7]}, "methods[0] is 7"),
+    ({"methods": ["greedy", "greedy"]}, "two methods are called 'greedy'"),
+    ({"methods": [{"name": "greedy", "lable": "x"}]}, "'methods[0].lable'; did you mean 'label'?"),
+    ({"methods": [{"name": "greedy", "options": {"speed": 1}}]}, "no option 'speed'"),
+    ({"methods": [{"name": "greedy", "solver": "highs"}]}, "cannot run on highs"),
+    ({"methods": [{"name": "greedy", "set": {"power": -1}}]}, "with the set of 'greedy'"),
+    ({"methods": [{"name": "greedy", "files": ["absent.npy"]}]}, "matches 'absent.npy'"),
+    ({"methods": [{"label": "x"}]}, "needs either a name, or solutions"),
+    ({"methods": [{"solutions": "out.mat"}]}, "put {instance} in it"),
+    ({"methods": ["absent.py:assign"]}, "absent.py: no such file"),
+    ({"methods": ["mine.py:asign"]}, "did you mean 'assign'?"),
+    ({"methods": [], "reference": False}, "no method to run"),
+    ({"reference": "exakt"}, "did you mean 'exact'?"),
+    ({"reference": {"set": {"users": 3}}}, "the reference runs on every instance as it is"),
+    ({"set": {"time_limit": 5}}, "move it above the first table"),
+    ({"set": {"usres": 5}}, "did you mean 'users'?"),
+    ({"sweep": {"users": [2]}}, "in both [set] and [sweep]"),
+    ({"sweep": {"power": 1}}, "sweep.power is 1"),
+    ({"sweep": {"power": [1, 1.0]}}, "different values"),
+    ({"sweep": {"power": [0.1, 0.2, -3]}}, "at power = -3"),
+    ({"mode": "simulate"}, "no traces"),
+    ({"clairvoyant": True}, 'add mode = "simulate"'),
+]
+
+
+@pytest.mark.parametrize(("changes", "message"), FAULTS, ids=[message for _, message in FAULTS])
+def test_a_fault_is_named_before_any_work(project, changes, message):
+    with pytest.raises(mecopt.InputError, match=rf"study\.toml: .*{re.escape(message)}"):
+        project.run(**{"methods": ["greedy"]} | changes)
+    assert not project.output.exists()
+
+
+def test_a_file_that_does_not_load_is_named_with_its_line(project):
+    (project.folder / "helper.py").write_text("\nimport not_installed\n")
+    with pytest.raises(mecopt.InputError, match=r"not_installed.*helper\.py, line 2"):
+        project.run()
+
+
+def test_two_modules_of_one_name_are_refused_rather_than_confused(project):
+    (project.folder / "old").mkdir()
+    (project.folder / "old" / "mine.py").write_text("from helper import assign")
+    (project.folder / "old" / "helper.py").write_text("def assign(instance): return None")
+    with pytest.raises(mecopt.InputError, match="different modules as 'helper'"):
+        project.run(methods=[project.mine, "old/mine.py:assign"])
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        ("problem = ", ["-o", "out"], "not valid TOML"),
+        (None, ["-o", "out"], "cannot read it"),
+        ('problem = "capacity"\ndraws = 1', [], "add -o DIR"),
+        ('problem = "capacity"\ndraws = 1', ["-o", "spec.toml"], "cannot write there"),
+        ('problem = "capacity"\ndraws = 1', ["-o", "out", "--workers", "1", "--scheduler", "x"], "give either"),
+    ],
+)
+def test_the_command_exits_with_2_and_one_message(tmp_path, monkeypatch, capsys, text, flags, message):
+    monkeypatch.chdir(tmp_path)
+    if text is not None:
+        (tmp_path / "spec.toml").write_text(text)
+    assert main(["study", "spec.toml", *flags]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
