@@ -40,3 +40,16 @@ def case(request):
 def load_case():
     """One case by name, such as "latency/paper-fig3"."""
     return _load_case
+
+
+@pytest.fixture
+def shared_data():
+    """A file of public data that is kept outside the repository. The test is skipped without it."""
+
+    def find(name):
+        path = Path(__file__).parents[2] / "shared" / "data" / name
+        if not path.exists():
+            pytest.skip(f"needs {name}, which is not part of the repository")
+        return path
+
+    return find

@@ -47,7 +47,7 @@ _EXPRESSION = re.compile(rf"{_TERM}(?:[*/]{_TERM}){{0,4}}")
 _DECIBELS = re.compile(r"db(m|w|i|)(?=/|$)", re.IGNORECASE)
 _NEVER_SMALL = re.compile(r"([kmgt]i?)?(hz|bits?|bytes?|cycles?|bps)", re.IGNORECASE)
 _MISSPELT = {"MS": "ms", "S": "s", "US": "us", "MIN": "min", "w": "W", "mw": "mW", "KM": "km", "Mw": "mW"}
-_NO_UNIT = ("", "1", "-", "linear", "lin", "ratio")
+_NO_UNIT = ("", "1", "linear", "lin", "ratio")
 
 
 class UnitError(ValueError):
@@ -74,7 +74,7 @@ class Conversion:
 @lru_cache(maxsize=256)
 def conversion(written: str, unit: str) -> Conversion:
     """Raises `UnitError` if the written unit is unknown, or of another kind than `unit`."""
-    if written == unit or (not unit and written.lower() in _NO_UNIT):
+    if written in (unit, "-") or (not unit and written.lower() in _NO_UNIT):
         return Conversion()
     text = _compact(written)
     if decibels := _DECIBELS.match(text):

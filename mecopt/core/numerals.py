@@ -9,7 +9,7 @@ _FULL_WIDTH = {0xFEE0 + code: code for code in range(0x21, 0x7F)}
 _GAPS = "'’_ \u00a0\u2009\u202f"
 _NUMERAL = re.compile(
     rf"(?P<sign>[-+−–]?)\s?(?:(?P<word>(?a:inf(?:inity)?|nan))\b|(?P<digits>[.,]?\d(?:[.,{_GAPS}]?\d)*[.,]?)"
-    r"(?:(?:[ed]|\s?[x×*·]\s?10\^)(?P<exponent>[-+−]?\d{1,4}))?)\s*(?P<unit>(?:[^\W\d]|[%/(]|1/).*)?",
+    r"(?:(?:[ed]|\s?[x×*·]\s?10\^)(?P<exponent>[-+−]?\d{1,4}))?)\s*(?P<unit>(?![ed][-+]?\d)(?:(?:1?/)?[^\W\d]|[%(]).*)?",
     re.IGNORECASE,
 )
 _STYLES = {

@@ -105,6 +105,8 @@ def _faults(value: Any, found: Shape, regular: bool, axes: Axes, lengths: dict[s
         return [Fault(at(), f"is {shown(np.asarray(value, dtype=object).tolist())}, but must be {wanted}.")]
     if 0 in found and regular:
         return [Fault(at(), f"is empty, but must be {wanted}.")]
+    if len(axes) == 1 and len(found) == 2 and 1 in found and regular:
+        return _misfits(range(max(found)), (lengths[axes[0]],), axes, at)
     if len(found) == len(axes):
         expected = tuple(lengths.get(axis, length) for axis, length in zip(axes, found, strict=True))
         if not regular or len(axes) == 1:

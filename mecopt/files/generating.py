@@ -1,6 +1,6 @@
 """Draws an instance from settings as people give them: with units, with files of positions, and with other fields."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ def draw_instance(problem: Problem, seed: Any, given: Mapping[str, Any], sites: 
         raise InputError(f"the seed is {shown(seed)}, but must be a whole number, 0 or more.")
     owner, known = f"the {problem.name} generator", generator.settings.model_fields
     changes = {key: value for key, value in given.items() if key not in known}
-    _check_names(changes, problem, owner)
+    _check_names(changes, problem, known, owner)
     chosen = {key: _in_si(value, known[key], f"{owner}: setting {key}") for key, value in given.items() if key in known}
     settings, scene = read_options(generator.settings, chosen, owner, "setting"), Scene(int(seed))
     for number in dict(settings).values():
@@ -54,18 +54,13 @@ def draw_instance(problem: Problem, seed: Any, given: Mapping[str, Any], sites: 
     return with_changes(instance, changes)
 
 
-def _check_names(changes: Mapping[str, Any], problem: Problem, owner: str) -> None:
-    assert problem.generator is not None
+def _check_names(changes: Mapping[str, Any], problem: Problem, settings: Iterable[str], owner: str) -> None:
+    vocabulary = Vocabulary.of_instance(problem.instance)
     for key in changes:
-        vocabulary = Vocabulary.of_instance(problem.instance)
         if vocabulary.heading(key, loosely=False) is None:
-            as_setting, as_field = (
-                suggest(str(key), problem.generator.settings.model_fields),
-                advice_on(key, vocabulary),
-            )
-            is_column = any(name.endswith(f".{key}") for name in vocabulary.fields)
-            advice = as_field if is_column or (as_field.endswith("?") and not as_setting.endswith("?")) else as_setting
-            raise InputError(f"{owner} has no setting '{key}'; {advice}")
+            advice = [suggest(str(key), settings), advice_on(str(key), vocabulary)]
+            nearest = next((each for each in advice if each.endswith("?")), advice[0])
+            raise InputError(f"{owner} has no setting '{key}'; {nearest}")
 
 
 def _in_si(value: Any, setting: Any, subject: str) -> Any:

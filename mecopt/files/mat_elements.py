@@ -7,6 +7,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,8 @@ _MATRIX, _COMPRESSED, _UTF8, _UTF32 = 14, 15, 16, 18
 _CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
 _NUMERIC = range(6, 16)
 _COMPLEX, _LOGICAL = 0x800, 0x200
-_HINT = "in MATLAB or Octave, save it again with save('FILE.mat', ..., '-v7')."
+_HDF5 = b"\x89HDF"
+_HINT = "write it again in MATLAB or Octave, with save -v7."
 _OBJECT = Unreadable(
     "is a MATLAB object, such as a string or a table; save text in single quotes, and a table with table2struct."
 )
@@ -32,11 +34,11 @@ Element = tuple[int, memoryview]
 
 def read_variables(content: bytes) -> dict[str, Any]:
     """Structs are dicts, cells and struct arrays are lists, 1×1 arrays are scalars, and empty ones are []."""
-    if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise BadFile(f"it is in the format of MATLAB 7.3 (HDF5), which is not read; use save -v7: {_HINT}")
+    if content.startswith(b"MATLAB 7.3") or _HDF5 in (content[:4], content[512:516]):
+        raise BadFile(f"it is in the format of MATLAB 7.3 (HDF5), which is not read; {_HINT}")
     order = {b"IM": "<", b"MI": ">"}.get(content[_HEADER_BYTES - 2 : _HEADER_BYTES])
     if order is None:
-        raise BadFile(f"it is no MAT file of version 5 to 7; use save -v7: {_HINT}")
+        raise BadFile(f"it is no MAT file of version 5 to 7; {_HINT}")
     try:
         return _Reader(order).variables(memoryview(content)[_HEADER_BYTES:])
     except BadFile:
@@ -116,10 +118,12 @@ class _Reader:
             return _OBJECT
         if flags & _COMPLEX:
             return Unreadable("is complex; for a channel h, give abs(h).^2.")
-        if kind == _SPARSE:
-            array = self._sparse(parts, shape, bool(flags & _LOGICAL))
+        data = list(islice(parts, 3))
+        # Octave gives a logical sparse matrix the class of a full one.
+        if kind == _SPARSE or (flags & _LOGICAL and len(data) == 3):
+            array = self._sparse(iter(data), shape, bool(flags & _LOGICAL))
         else:
-            array = self._numbers(next(parts)).reshape(shape, order="F")
+            array = self._numbers(data[0]).reshape(shape, order="F")
         # MATLAB stores doubles in the smallest type that holds them.
         with np.errstate(all="ignore"):
             array = array.astype(bool if flags & _LOGICAL else float, order="C")

@@ -20,7 +20,6 @@ from mecopt.core.problem import Problem
 from mecopt.core.results import Result
 from mecopt.core.schema import Instance, Record, axis_lengths
 from mecopt.core.shapes import is_list
-from mecopt.core.units import listed
 from mecopt.core.validation import build_instance, is_too_deep
 from mecopt.core.version import FORMAT
 from mecopt.files import json_format
@@ -103,12 +102,15 @@ def problem_in(document: Document) -> Problem:
     name = header.get("problem")
     if not isinstance(name, str):
         given = "is missing" if name is None else getattr(name, "why", f"is {shown(name)}")
-        advice = f"an instance must name its problem, one of {listed(catalog.names()).replace(' and ', ' or ')}."
-        raise InvalidData([Fault(("problem",), given if given.endswith(".") else f"{given}; {advice}")])
+        raise InvalidData([Fault(("problem",), given if given.endswith(".") else f"{given}; {name_your_problem()}.")])
     try:
         return catalog.find(tidy if (tidy := name.strip().lower()) in catalog.built_in() else name.strip()[:80])
     except InputError as error:
         raise InvalidData([Fault((), str(error), document.place(("problem",)))]) from None
+
+
+def name_your_problem() -> str:
+    return f"an instance must name its problem ({', '.join(catalog.names())})"
 
 
 @contextmanager

@@ -20,7 +20,7 @@ from mecopt.core.validation import is_too_deep
 from mecopt.files import json_format
 from mecopt.files.document import Document, Tree
 from mecopt.files.raw import TOO_DEEP, BadFile
-from mecopt.files.reading import decisions_in, located, problem_in, read_instance, report
+from mecopt.files.reading import decisions_in, located, name_your_problem, problem_in, read_instance, report
 from mecopt.files.vocabulary import DETAILS, Vocabulary
 
 T = TypeVar("T")
@@ -33,7 +33,10 @@ def read_any(document: Document, index_base: int | None = None) -> Any:
     if is_outcome(document):
         with located(document):
             return _outcome(document)
-    if "problem" not in document.header() and (solution := _decisions_of_any(document, index_base)) is not None:
+    if "problem" not in document.header():
+        if (solution := _decisions_of_any(document, index_base)) is None:
+            advice = "and decisions without names can be read only for an instance (in `convert`, give --instance)"
+            raise InvalidData([Fault(("problem",), f"is missing; {name_your_problem()}, {advice}.")], document.name)
         report(document)
         return solution
     return read_instance(document, index_base)

@@ -38,6 +38,8 @@ def read(path: Path) -> Tree:
         mark = getattr(error, "problem_mark", None)
         where = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
         reason = getattr(error, "problem", None) or getattr(error, "reason", "")
+        if "nesting" in reason:
+            raise BadFile(TOO_DEEP) from None
         raise BadFile(f"not valid YAML{where} ({reason}); {_advice(text)}") from None
     return Tree(content=builder.content(), locate=builder.locate)
 

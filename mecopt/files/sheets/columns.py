@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from mecopt import catalog
 from mecopt.core.conversion import is_unit
 from mecopt.core.faults import Fault
 from mecopt.core.schema import Kind
 from mecopt.files.sheets.cells import Cells, text_of, whole_number
 from mecopt.files.sheets.labels import counts_up, is_general_label, is_remark, names_axis
 from mecopt.files.sheets.matrices import is_value
-from mecopt.files.vocabulary import TEXTS, Heading, Vocabulary, simplified
+from mecopt.files.vocabulary import Heading, Vocabulary, simplified
 
 _MOST_TITLE_ROWS = 50
 _MOST_HEADINGS = 200
@@ -47,7 +48,8 @@ def find_columns(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Colum
         # One name alone heads a row if a value stands beside it, and none below.
         beside, below = cells.values[row, column + 1 :][:1], cells.values[row + 1 :, column][:1]
         down += any(map(is_value, beside)) and not any(map(is_value, below))
-        down += simplified(text_of(cells.values[row, column])) in TEXTS and len(beside) > 0 and not len(below)
+        if simplified(text_of(cells.values[row, column])) == "problem":
+            down += not any(text_of(cell).strip().lower() in map(str.lower, catalog.names()) for cell in below)
     if down > across:
         return _from_rows(_names_first(cells, column), vocabulary, axes)
     return _from_columns(_rejoined(cells[row:]), vocabulary, axes)
@@ -135,7 +137,9 @@ def _from_rows(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns
             continue
         declared = vocabulary.fields.get(heading.name)
         unit = text_of(row.values[unit_at]).strip() if unit_at is not None else ""
-        if (declared and declared.axes) or not len(values):
+        # A column of a table may be one value, with its unit beside it.
+        is_one_value = "." in heading.name and not any(map(is_value, values.values[1:2]))
+        if (declared and declared.axes and not is_one_value) or not len(values):
             values = values[: None if unit_at is None or unit_at < value_at else unit_at - value_at]
         elif unit_at is None and len(values) > 1 and is_value(values.values[1]):
             values = values[:2]
@@ -143,7 +147,7 @@ def _from_rows(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns
             after = text_of(values.values[1:2].tolist()[0]).strip() if unit_at is None and len(values) > 1 else ""
             unit, values = unit or (after if re.fullmatch(r"\S+( ?/ ?\S+| per \S+)?", after) else ""), values[:1]
         remark = heading.remark or re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit)
-        columns.known.append(Column(Heading(heading.name, "" if remark == "-" else remark), values, row.place()))
+        columns.known.append(Column(Heading(heading.name, remark), values, row.place()))
     return columns
 
 

@@ -1,0 +1,219 @@
+"""JSON, YAML, MAT and NPZ files that others wrote, and the limits on all formats."""
+
+import io
+import json
+import struct
+import zipfile
+import zlib
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+from scipy.sparse import csc_array
+
+import mecopt
+from mecopt.core.errors import InputWarning
+from mecopt.core.limits import MOST_BYTES
+from mecopt.files import raw
+from mecopt.files.mat_elements import read_variables
+from mecopt.files.reading import read_solution
+
+YAML = """\
+problem: energy
+name: 2024
+bandwidth: 1e7
+noise_density: -174 dBm/Hz
+single_ap: yes
+users:
+  - &first {input_size: 1.5 Mbit, cycles_per_bit: 0100, deadline: 500 ms}
+  - {<<: *first, deadline: 1}
+access_points: {cpu: 25e9, count: 1}
+gain:
+  - [1e-9]
+  - [-100 dB]
+"""
+MAT_HEADER = b"MATLAB 5.0 MAT-file".ljust(124) + b"\x00\x01IM"
+
+
+def test_yaml_numbers_are_those_of_yaml_1_2(write):
+    instance = mecopt.load(write("cell.yaml", YAML))
+    assert (instance.name, instance.bandwidth, instance.single_ap) == ("2024", 1e7, True)
+    assert instance.users.cycles_per_bit.tolist() == [100, 100]
+    assert instance.users.deadline.tolist() == [0.5, 1]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("-100 dB", "-100", "gain[1][0] (line 12) is -100"),
+        ("deadline: 1}", "deadline: 1:30}", "users[1].deadline (line 8) is '1:30'"),
+        ("name: 2024", "bandwidth: 1", "'bandwidth' stands twice in one mapping (line 2 and line 3)"),
+        ("2024", "!!python/object/apply:os.getcwd []", "line 2 has the tag"),
+        ("  - [1e-9]", "\t- [1e-9]", "indent with spaces"),
+        ("2024", "&own [*own]", "no finished anchor"),
+        ("gain:", "---\ngain:", "holds 2 YAML documents"),
+    ],
+)
+def test_faults_in_yaml_name_their_line(old, new, message, write, refusal):
+    assert message in refusal(mecopt.load, write("cell.yaml", YAML.replace(old, new)))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_json_in_any_usual_encoding(encoding, plain, write):
+    text = json.dumps(plain("energy") | {"name": "Zürich"}, ensure_ascii=False, indent=1).replace("\n", "\r\n")
+    assert mecopt.load(write("cell.json", text.encode(encoding))).name == "Zürich"
+
+
+def test_faults_in_json_name_their_line_in_rows_and_in_columns(plain, write, refusal):
+    data = plain("latency")
+    data["sensors"][2]["power"] = -111
+    data["access_points"] = {"cpu (GHz)": [10, "222 W", 30], "power": 1}
+    data["uplink_gain"][3][1] = "333x"
+    path = write("cell.json", data)
+    faults = refusal(mecopt.load, path).splitlines()[1:]
+    for fault, text in zip(faults, ["-111", '"222 W"', '"333x"'], strict=True):
+        assert text in path.read_text().splitlines()[int(fault.partition("(line ")[2].partition(")")[0]) - 1]
+
+
+def test_a_key_twice_in_json_is_refused(write, refusal):
+    path = write("cell.json", '{"users": [{"a": 1},\n{"a": 1, "b": "{",\n"a": 2}]}')
+    assert "the key 'a' stands twice in one object (line 2 and line 3)" in refusal(mecopt.load, path)
+
+
+def test_a_mat_file_as_people_build_it(tmp_path):
+    users = np.array([[(1.5, 1e3, "500 ms"), (2.0, 900, 1.0)]], dtype=[(name, object) for name in ("a", "b", "c")])
+    users.dtype.names = ("input_size_Mbit", "CyclesPerBit", "deadline")
+    variables = {"problem": "energy", "bandwidth": np.int32(10**7), "noise_density_dBm_Hz": -170.0, "users": users}
+    variables |= {"access_points": {"cpu": 25e9}, "gain_dB": [-90.0, -100.0], "single_ap": np.zeros((0, 0))}
+    for content in (variables, {"instance": variables}):
+        savemat(tmp_path / "cell.mat", content, do_compression=True)
+        instance = mecopt.load(tmp_path / "cell.mat")
+        assert instance.users.input_size.tolist() == [1.5e6, 2e6]
+        assert instance.users.deadline.tolist() == [0.5, 1]
+        np.testing.assert_allclose(instance.gain, [[1e-9], [1e-10]], rtol=1e-14)
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_our_mat_reader_gives_what_scipy_wrote(compressed):
+    cube, file = np.arange(24.0).reshape(2, 3, 4), io.BytesIO()
+    arrays = {"cube": cube, "single": cube[0].astype("f4"), "signed": -cube[1].astype("i2"), "flags": cube[0] > 4}
+    savemat(file, arrays | {"sparse": csc_array(np.tril(cube[1])), "text": "Zürich"}, do_compression=compressed)
+    read = read_variables(file.getvalue())
+    assert read.pop("text") == "Zürich"
+    assert read["flags"].dtype == bool
+    assert {key: array.tolist() for key, array in read.items()} == {
+        key: array.tolist() for key, array in (arrays | {"sparse": np.tril(cube[1])}).items()
+    }
+
+
+def test_the_only_array_of_a_file_is_the_decision(small, tmp_path):
+    savemat(tmp_path / "x.mat", {"x": csc_array(np.eye(3)[[2, 0, 1, 1]])})
+    np.savez(tmp_path / "x.npz", [2, 0, 1, 1])
+    np.save(tmp_path / "x.npy", [2, 0, 1, 1])
+    for name in ("x.mat", "x.npz"):
+        with pytest.warns(InputWarning, match="is the only array, so it is read as association"):
+            assert read_solution(small("latency"), tmp_path / name).association.tolist() == [2, 0, 1, 1]
+    assert read_solution(small("latency"), tmp_path / "x.npy").association.tolist() == [2, 0, 1, 1]
+
+
+def test_an_npz_file_as_people_build_it(small, tmp_path):
+    instance = small("energy")
+    users = np.rec.fromarrays([instance.users.input_size, instance.users.deadline], names="input_size,deadline")
+    scalars = {"problem": b"energy", "bandwidth": [1e7], "noise_density": 1e-20, "users_cycles_per_bit": 900}
+    np.savez_compressed(
+        tmp_path / "cell.npz", users=users, access_points_cpu_GHz=[25, 30], gain=instance.gain, **scalars
+    )
+    loaded = mecopt.load(tmp_path / "cell.npz")
+    assert loaded.users.deadline.tolist() == instance.users.deadline.tolist()
+    assert (loaded.users.cycles_per_bit.tolist(), loaded.access_points.cpu.tolist()) == ([900] * 3, [25e9, 30e9])
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return self.path.touch, ()
+
+
+def test_nothing_is_unpickled(small, tmp_path, refusal):
+    trap = np.array([Trap(tmp_path / "sprung")], dtype=object)
+    np.savez(tmp_path / "mine.npz", association=trap)
+    np.save(tmp_path / "mine.npy", trap)
+    for name in ("mine.npz", "mine.npy"):
+        assert "unpickling can run code" in refusal(read_solution, small("latency"), tmp_path / name)
+    assert not (tmp_path / "sprung").exists()
+
+
+def zipped(members, declared=None):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+            archive.getinfo(name).file_size = declared or len(content)
+    return file.getvalue()
+
+
+def npy_header(shape):
+    file = io.BytesIO()
+    np.lib.format.write_array_header_1_0(file, {"descr": "|u1", "fortran_order": False, "shape": shape})
+    return file.getvalue()
+
+
+def mat_cell(length, inside=b""):
+    body = struct.pack("<IIIIIIiiI4s", 6, 8, 1, 0, 5, 8, length, 1, 1 << 16 | 1, b"a") + inside
+    return struct.pack("<II", 14, len(body)) + body
+
+
+def nested_mat_cells(depth):
+    return mat_cell(1, nested_mat_cells(depth - 1)) if depth else struct.pack("<II", 14, 0)
+
+
+LAUGHS = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}, *a{n}]\n" for n in range(40))
+HUGE_STREAM = zlib.compress(struct.pack("<II", 14, 2**31))
+HOPELESS = {
+    "deep.json": ("[" * 100_000, "nested more than 32 deep"),
+    "deep.yaml": ("[" * 100_000, "nested more than 32 deep"),
+    "deep.mat": (MAT_HEADER + nested_mat_cells(100), "nested more than 32 deep"),
+    "laughs.yaml": (LAUGHS, "aliases stand for more than the limit"),
+    "count.json": ('{"problem": "energy", "users": {"count": 1e12, "deadline": 1}}', "more than 20,000,000 entries"),
+    "digits.json": ("9" * 10_000, "thousands of digits"),
+    "bomb.xlsx": (zipped({"a.xml": b"0"}, declared=2**30), "unpacks to more than the limit"),
+    "bomb.npz": (zipped({"a.npy": b"0"}, declared=2**30), "unpacks to more than the limit"),
+    "bomb.mat": (MAT_HEADER + struct.pack("<II", 15, len(HUGE_STREAM)) + HUGE_STREAM, "unpacks to more than the limit"),
+    "promise.npz": (zipped({"a.npy": npy_header((10**4, 10**4))}), "limit of 20,000,000 entries"),
+    "promise.mat": (MAT_HEADER + mat_cell(2**30), "limit of 20,000,000 entries"),
+    "parts.npz": (zipped({f"{n}.npy": b"" for n in range(1001)}), "limit of 1,000 parts"),
+    "entities.xlsx": (zipped({"a.xml": b'<!DOCTYPE a [<!ENTITY b "c">]>'}), "declares XML entities"),
+    "wide.csv": ("1," * 10_000 + "1\n" * 10_000, "limit of 20,000,000 entries"),
+    "hdf5.mat": (b"MATLAB 7.3 MAT-file".ljust(600), "save -v7"),
+    "octave.mat": ("# Created by Octave\n", "save -v7"),
+    "short.mat": (MAT_HEADER + mat_cell(1)[:-3], "damaged or cut short"),
+    "text.xlsx": ("a,b\n", "no Excel workbook"),
+    "book.csv": (zipped({"a": b""}), "seems to be a .xlsx or .npz file"),
+    "old.xls": ("", "save it as .xlsx"),
+    "empty.json": ("\n", "it is empty"),
+    "list.json": ("[1]", "must name its problem"),
+    "future.json": ('{"format": 2, "problem": "new"}', "upgrade mecopt"),
+}
+
+
+@pytest.mark.parametrize("name", HOPELESS)
+def test_a_hopeless_file_is_refused_with_its_name_and_the_cause(name, write, refusal):
+    content, cause = HOPELESS[name]
+    message = refusal(mecopt.load, path := write(name, content))
+    assert message.startswith(f"{path}: ")
+    assert cause in message
+
+
+def test_a_file_that_is_too_large_is_refused_unread(tmp_path, refusal):
+    with (tmp_path / "large.json").open("wb") as file:
+        file.truncate(MOST_BYTES + 1)
+    assert "larger than the limit of 250 MB" in refusal(mecopt.load, tmp_path / "large.json")
+
+
+@pytest.mark.parametrize("suffix", [".json", ".yaml", ".mat", ".npz", ".xlsx", ""])
+def test_every_format_counts_its_entries(suffix, small, tmp_path, refusal, monkeypatch):
+    mecopt.save(small("energy", users=200), tmp_path / f"cell{suffix}")
+    monkeypatch.setattr(raw, "MOST_ENTRIES", 900)
+    assert "limit of 900 entries" in refusal(mecopt.load, tmp_path / f"cell{suffix}")
