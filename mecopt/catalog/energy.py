@@ -1,5 +1,6 @@
 """The energy problem and its methods."""
 
+import math
 from typing import Literal
 
 from mecopt.core.lazy import Lazy
@@ -11,6 +12,10 @@ from mecopt.problems.energy import evaluator
 from mecopt.problems.energy.allocation import complete
 from mecopt.problems.energy.data import Association, EnergyInstance, EnergySolution, Split
 from mecopt.problems.energy.generator import GENERATOR
+
+_MOST_LINKS = 20_000
+_USUAL_PLANES, _MOST_PLANES = 40_000, 300_000
+_MOST_LIFTED_ENTRIES = 3_500
 
 
 class IterativeOptions(Options):
@@ -24,8 +29,65 @@ class IterativeOptions(Options):
     )
 
 
+class NlpOptions(Options):
+    form: Literal["paper", "lifted"] | None = option(
+        None, "paper: (P2) as printed, the default on Ipopt; lifted: without ratios, the default on SCIP"
+    )
+
+
+class MinlpOptions(Options):
+    form: Literal["convex", "paper"] = option("convex", "paper: (P2) with binary shares; convex: a convex form of it")
+
+
+class MilpOptions(Options):
+    steps: int | None = option(
+        None, "Prices on each side of the grid of planes; by default 17, or fewer for a large instance", ge=2, le=200
+    )
+
+    def steps_for(self, instance: EnergyInstance) -> int:
+        return self.steps or min(17, max(5, math.isqrt(_USUAL_PLANES // instance.gain.size)))
+
+
+class ConeOptions(Options):
+    nodes: int | None = option(None, "Nodes of the quadrature; by default enough for about nine digits", ge=1, le=64)
+
+
 def _needs_split(instance: EnergyInstance, _: Options) -> str | None:
     return "it splits users' data, which single_ap forbids; use binary or exact." if instance.single_ap else None
+
+
+def _too_many_links(instance: EnergyInstance, _: Options) -> str | None:
+    links = instance.gain.size
+    return f"its model would have {links:,} links, above {_MOST_LINKS:,}; use exact." if links > _MOST_LINKS else None
+
+
+def _unfit_for_nlp(instance: EnergyInstance, options: Options) -> str | None:
+    if instance.single_ap:
+        return "it splits users' data, which single_ap forbids; use minlp or exact."
+    return _too_many_links(instance, options)
+
+
+def _unfit_for_minlp(instance: EnergyInstance, options: Options) -> str | None:
+    if not instance.single_ap:
+        return "split data has no discrete choice; use nlp or exact, or set single_ap."
+    return _too_many_links(instance, options)
+
+
+def _too_many_planes(instance: EnergyInstance, options: MilpOptions) -> str | None:
+    planes = instance.gain.size * options.steps_for(instance) ** 2
+    if planes <= _MOST_PLANES:
+        return None
+    return f"its model would have {planes:,} planes, above {_MOST_PLANES:,}; use fewer steps, or exact."
+
+
+def _unfit_for_sdp(instance: EnergyInstance, _: Options) -> str | None:
+    if not instance.single_ap:
+        return "the split problem is convex and needs no lifting; use relaxation or exact, or set single_ap."
+    users, access_points = instance.gain.shape
+    entries = access_points * users * (users + 1) // 2
+    if entries <= _MOST_LIFTED_ENTRIES:
+        return None
+    return f"its matrices would have {entries:,} entries, above {_MOST_LIFTED_ENTRIES:,}; use relaxation or exact."
 
 
 def _function(name: str) -> Lazy:
@@ -59,6 +121,51 @@ METHODS = (
         kind="bound",
         summary="One server with all the CPU, which each user reaches at its largest gain. A proven bound only.",
         solve=_function("iterative:pooled"),
+    ),
+    Method(
+        name="nlp",
+        kind="formulation",
+        summary="The paper's (P2) for split data. It is convex, so Ipopt reaches the optimum, but proves no bound.",
+        formulate=_function("models:nlp"),
+        solvers=("ipopt", "scip"),
+        options=NlpOptions,
+        refuses=_unfit_for_nlp,
+    ),
+    Method(
+        name="minlp",
+        kind="formulation",
+        summary="The mixed-integer model of single_ap. SCIP's dual bound is proven; Ipopt gives a solution only.",
+        formulate=_function("models:minlp"),
+        solvers=("scip", "ipopt"),
+        options=MinlpOptions,
+        refuses=_unfit_for_minlp,
+    ),
+    Method(
+        name="milp",
+        kind="formulation",
+        summary="Each link's energy replaced by tangent planes on a grid of prices. A proven bound and a solution.",
+        formulate=_function("models:milp"),
+        solvers=("highs", "scip"),
+        options=MilpOptions,
+        refuses=_too_many_planes,
+    ),
+    Method(
+        name="relaxation",
+        kind="formulation",
+        summary="Split data as an exponential-cone program. A proven bound and a solution; tight if data may split.",
+        formulate=_function("models:relaxation"),
+        solvers=("clarabel", "scs"),
+        options=ConeOptions,
+        refuses=_too_many_links,
+    ),
+    Method(
+        name="sdp",
+        kind="formulation",
+        summary="For single_ap, the relaxation with a semidefinite lift of each server. A proven bound and a rounding.",
+        formulate=_function("models:sdp"),
+        solvers=("scs", "clarabel"),
+        options=ConeOptions,
+        refuses=_unfit_for_sdp,
     ),
     Method(
         name="exact",

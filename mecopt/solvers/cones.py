@@ -19,6 +19,15 @@ def rotated_cone(x: Affine, y: Affine, z: Affine) -> cp.Constraint:
     return cp.SOC(first + second, cp.vstack([first - second, 2 * root]), axis=0)
 
 
+def cubic_perspective(t: Affine, x: Affine, a: Affine, b: Affine, roots: tuple[Affine, Affine]) -> list[cp.Constraint]:
+    """t ≥ x³/(a·b), the perspective of 1/(a·b), with all four ≥ 0.
+
+    `roots` are two variables of the same shape that serve nothing else. They stand for √(a·b) and √(t·x).
+    """
+    first, second = roots
+    return [rotated_cone(a, b, first), rotated_cone(t, x, second), rotated_cone(first, second, x)]
+
+
 def log_perspective(
     t: Affine, x: Affine, s: Affine, gain: ArrayLike = 1.0, scale: ArrayLike | None = None
 ) -> cp.Constraint:

@@ -1,6 +1,8 @@
 """`exact`: the optimum of either variant, with its proof."""
 
-from mecopt.algorithms.energy.split import Stage, split_stages
+from mecopt.algorithms.energy.incumbent import Incumbent
+from mecopt.algorithms.energy.single import close_the_gap, first_association
+from mecopt.algorithms.energy.split import Stage, split_optimum, split_stages
 from mecopt.core.arrays import Floats
 from mecopt.core.run import Run
 from mecopt.problems.energy.allocation import normalised
@@ -13,7 +15,18 @@ _PROOF = "the prices in the metrics, on every link"
 
 
 def exact(instance: EnergyInstance, run: Run) -> None:
-    _solve_split(instance, run)
+    (_solve_single if instance.single_ap else _solve_split)(instance, run)
+    if run.bound >= CEILING:
+        run.note(f"No solution has an energy below {CEILING:.0e} J, and bounds end there. Check the bandwidth.")
+    elif not run.closed:
+        run.note("Rounding allows no tighter proof on this instance.")
+
+
+def _solve_single(instance: EnergyInstance, run: Run) -> None:
+    root, incumbent = split_optimum(instance.network, _TIGHT, run.check_time), Incumbent(instance, run)
+    _prove(root, run)
+    first_association(root, incumbent)
+    close_the_gap(root, incumbent)
 
 
 def _solve_split(instance: EnergyInstance, run: Run) -> None:

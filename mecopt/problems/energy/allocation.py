@@ -29,6 +29,7 @@ class Allocation:
     prices: Prices
     """An idle access point's is next to 0."""
     energy: float
+    """The value of the dual at these prices, so that an inexact solve can only make it too low."""
 
 
 def complete(instance: EnergyInstance, choice: Association | Split, _run: object = None) -> EnergySolution:
@@ -55,13 +56,13 @@ def normalised(shares: Floats, speck: float) -> Floats:
     return np.asarray(kept / kept.sum(axis=1, keepdims=True))
 
 
-def allocate(network: Network, shares: Floats, start: Prices | None = None) -> Allocation | None:
-    """None if an access point is overloaded, or the energy overflows. `start` holds prices that are nearly right."""
+def allocate(network: Network, shares: Floats) -> Allocation | None:
+    """None if an access point is overloaded, or the energy overflows."""
     used = shares > 0
-    return allocate_links(network, network.links(used), shares[used], start)
+    return allocate_links(network, network.links(used), shares[used])
 
 
-def allocate_links(network: Network, links: Links, share: Floats, start: Prices | None = None) -> Allocation | None:
+def allocate_links(network: Network, links: Links, share: Floats) -> Allocation | None:
     """Newton's method on the logarithms of the prices, and of the resources that the links then ask for.
 
     The unknowns are ln β and each ln(μ_j/β). In those terms the equations are nearly linear, and nothing overflows.
@@ -81,8 +82,6 @@ def allocate_links(network: Network, links: Links, share: Floats, start: Prices 
         return None
     relative = np.log(pull**2 / common)
     log_band = float(log_saving(np.array(common))) + math.log(share @ links.floor / (common * network.band))
-    if start is not None:
-        log_band = math.log(start.band)
 
     z = None
     for _ in range(_MOST_STEPS):
@@ -106,6 +105,7 @@ def allocate_links(network: Network, links: Links, share: Floats, start: Prices 
     log_prices[np.append(True, busy)] = log_band + np.append(0.0, relative)
     with np.errstate(over="ignore"):
         energy, prices = float(share @ (links.floor * (np.expm1(z) / z))), Prices.of(np.exp(log_prices))
+    energy += prices.band * (band_used - network.band) + float(prices.cpu[busy] @ (extra_used - spare))
     extra *= (spare / extra_used)[server]
     return Allocation(links, share, z, extra, prices, energy) if math.isfinite(energy) else None
 

@@ -95,6 +95,9 @@ class Links:
     def __len__(self) -> int:
         return len(self.user)
 
+    def where(self, kept: Bools) -> "Links":
+        return Links(self.user[kept], self.access_point[kept], self.floor[kept], self.rate[kept], self.work[kept])
+
 
 @np.errstate(all="ignore")
 def network_of(instance: "EnergyInstance") -> Network:

@@ -12,7 +12,7 @@ def fitting(network: Network) -> Bools:
     return network.work[:, None] < network.room
 
 
-def seats(work: Floats, room: Floats) -> Ints:
+def seats(work: Floats, room: Floats | float) -> Ints:
     """The most of these tasks that fit in each room."""
     return np.asarray(np.searchsorted(np.cumsum(np.sort(work)), room, side="left"))
 

@@ -1,0 +1,80 @@
+"""The formulations, with the units and limits that a quick solution gives them."""
+
+from mecopt.algorithms.energy.incumbent import Incumbent
+from mecopt.algorithms.energy.single import first_association
+from mecopt.algorithms.energy.split import split_optimum
+from mecopt.core.errors import NotApplicable
+from mecopt.core.formulation import Formulation
+from mecopt.core.run import Run
+from mecopt.problems.energy.allocation import Allocation, allocate, normalised, pooled_prices
+from mecopt.problems.energy.data import EnergyInstance
+from mecopt.problems.energy.prices import CEILING
+from mecopt.problems.energy.scope import Scope, scope_of
+
+_ROUGH = 1e-2
+_GUESSED_HEADROOM = 1e3
+
+
+def nlp(instance: EnergyInstance, run: Run) -> Formulation:
+    from mecopt.formulations.energy.nlp import build_as_printed, build_lifted
+    from mecopt.solvers.registry import available
+
+    form = run.options.form or ("lifted" if run.solver == "scip" or not available("ipopt") else "paper")
+    if form == "lifted" and not run.options.form:
+        run.note("SCIP finds no point of (P2) as printed, so it was given the form 'lifted'.")
+    return (build_as_printed if form == "paper" else build_lifted)(_scope(instance, run)[0], run.check_time)
+
+
+def minlp(instance: EnergyInstance, run: Run) -> Formulation:
+    from mecopt.formulations.energy.minlp import build_as_printed, build_convex
+
+    build = build_as_printed if run.options.form == "paper" else build_convex
+    return build(_scope(instance, run)[0], run.check_time)
+
+
+def milp(instance: EnergyInstance, run: Run) -> Formulation:
+    from mecopt.formulations.energy.milp import build_milp, price_grid
+
+    grid = price_grid(pooled_prices(instance.network), run.options.steps_for(instance))
+    return build_milp(_scope(instance, run)[0], grid, run.check_time)
+
+
+def relaxation(instance: EnergyInstance, run: Run) -> Formulation:
+    from mecopt.formulations.energy.relaxation import build_relaxation
+
+    scope, known = _scope(instance, run)
+    return build_relaxation(scope, run.options.nodes or _nodes(known))
+
+
+def sdp(instance: EnergyInstance, run: Run) -> Formulation:
+    from mecopt.formulations.energy.sdp import build_sdp
+
+    scope, known = _scope(instance, run)
+    return build_sdp(scope, run.options.nodes or _nodes(known))
+
+
+def _nodes(known: Allocation) -> int:
+    from mecopt.solvers.quadrature import quadrature_nodes
+
+    return max(quadrature_nodes(float(known.efficiency.max()), 1e-9), 3)
+
+
+def _scope(instance: EnergyInstance, run: Run) -> tuple[Scope, Allocation]:
+    network = instance.network
+    root = split_optimum(network, _ROUGH, run.check_time)
+    candidates = (
+        [network.proportional()] if root.shares is None else [normalised(root.shares, 0), network.proportional()]
+    )
+    known = next(filter(None, (allocate(network, shares) for shares in candidates)), None)
+    energy = CEILING if known is None else known.energy
+    if instance.single_ap:
+        incumbent = Incumbent(instance, run.aside())
+        first_association(root, incumbent)
+        if cause := incumbent.run.findings.infeasible:
+            run.infeasible(cause)
+        # Any cutoff is valid, as no bound goes beyond it. Without a solution it is a guess.
+        known = incumbent.allocation or known
+        energy = _GUESSED_HEADROOM * energy if incumbent.allocation is None else incumbent.allocation.energy
+    if known is None or energy >= CEILING:
+        raise NotApplicable(f"no solution below {CEILING:.0e} J is known, so no model can be scaled; use exact.")
+    return scope_of(instance, known, run.loosened(energy)), known

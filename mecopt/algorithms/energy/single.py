@@ -1,0 +1,97 @@
+"""One access point per user. The split optimum is the root bound, and its prices settle most users."""
+
+import itertools
+import math
+
+from mecopt.algorithms.energy.branching import branch_and_bound
+from mecopt.algorithms.energy.credits import CreditSearch
+from mecopt.algorithms.energy.incumbent import Incumbent
+from mecopt.algorithms.energy.local_search import improve
+from mecopt.algorithms.energy.matching import Matching
+from mecopt.algorithms.energy.split import Stage
+from mecopt.core.arrays import Bools
+from mecopt.problems.energy.packing import fitting
+from mecopt.problems.energy.tariffs import Choices, Tariff, tariff_at
+
+_COLUMNS = 40
+_FEW_OPEN_USERS = 10
+_TARIFF_RANGE = 1e6
+_MOST_TARIFFS = 4
+_BRANCHES, _DIVE_NODES, _MATCHING_NODES, _MILP_NODES = 30, 2_000, 100_000, 200
+
+
+def first_association(root: Stage, incumbent: Incumbent) -> None:
+    """Round the split optimum and improve it. If that stays overloaded, solve the packing problem."""
+    improve(root.costs.argmin(axis=1) if root.shares is None else root.shares.argmax(axis=1), root, incumbent)
+    if incumbent.allocation is not None:
+        return
+    choices = Choices.among(incumbent.network, fitting(incumbent.network))
+    if not len(choices.open):
+        return
+    from mecopt.algorithms.energy.master import pack
+
+    if (association := pack(choices, incumbent)) is not None:
+        improve(association, root, incumbent)
+
+
+def close_the_gap(root: Stage, incumbent: Incumbent) -> None:
+    """Three complete searches take turns, with budgets that grow. Each suits instances on which the others stall.
+
+    Branching suits a few open users, whatever the scale of the data. Matching suits many users that differ.
+    Outer approximation suits many users that are alike.
+    """
+    run, matching = incumbent.run, None
+    for effort in (4**turn for turn in itertools.count()):
+        allowed = _allowed(root, incumbent)
+        open_users = (allowed.sum(axis=1) > 1).sum()
+        if not run.closed and (open_users <= _FEW_OPEN_USERS or effort > 1 or incumbent.allocation is None):
+            branch_and_bound(incumbent, allowed, root.prices, _BRANCHES * effort)
+        if run.closed or run.bound >= incumbent.target:
+            return
+        if (matching := _matching(root, incumbent, matching)) is None:
+            continue
+        matching.deepen(_MATCHING_NODES * effort)
+        if not run.closed and (priced := _priced_choices(root, incumbent)):
+            from mecopt.algorithms.energy.master import Master
+
+            Master(*priced, incumbent).search(_MILP_NODES * effort)
+
+
+def _allowed(root: Stage, incumbent: Incumbent) -> Bools:
+    allowed = incumbent.promising(root.costs - root.costs.min(axis=1, keepdims=True), root.bound)
+    return allowed & fitting(incumbent.network)
+
+
+def _priced_choices(root: Stage, incumbent: Incumbent) -> tuple[Choices, Tariff] | None:
+    """What can still beat the incumbent, and the tariff around its prices, if the numbers allow one."""
+    allowed, known = _allowed(root, incumbent), incumbent.allocation
+    if known is None or known.energy > _TARIFF_RANGE * root.bound:
+        return None
+    allowed[known.links.user, known.links.access_point] = True
+    choices = Choices.among(incumbent.network, allowed)
+    if not len(choices.open):
+        return None
+    tariff = tariff_at(choices, known.prices, _COLUMNS, incumbent.run.check_time, root.prices)
+    return (choices, tariff) if tariff.constant < incumbent.ceiling * (1 - 1e-12) else None
+
+
+def _matching(root: Stage, incumbent: Incumbent, last: Matching | None) -> Matching | None:
+    """A search whose tariff has about the incumbent's price of bandwidth: the last one, if that still has."""
+    for _ in range(_MOST_TARIFFS):
+        if incumbent.run.closed or (last is not None and not _outdated(last, incumbent)):
+            break
+        if (priced := _priced_choices(root, incumbent)) is None:
+            return None
+        gap = incumbent.ceiling - priced[1].constant
+        accuracy = max(min(incumbent.ceiling - incumbent.target, gap / 50), gap / 500)
+        last = Matching(*priced, CreditSearch(*priced, incumbent).cool(accuracy), incumbent)
+        if not incumbent.run.closed:
+            last.dive(_DIVE_NODES)
+    return last
+
+
+def _outdated(matching: Matching, incumbent: Incumbent) -> bool:
+    """Whether the tariff's price of bandwidth is off by enough to lose a good part of the gap that is left."""
+    assert incumbent.allocation is not None
+    lost = math.log(incumbent.allocation.prices.band / matching.tariff.band_price) ** 2 / 2 * incumbent.ceiling
+    return lost > 0.05 * (incumbent.ceiling - matching.credits.bound)
