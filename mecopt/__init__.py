@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mecopt.core.schema import Instance
     from mecopt.reports.gap_table import GapTable
     from mecopt.studies.study import Study, study
+    from mecopt.teaching.explaining import explain
 
 _HOMES = {
     "mecopt.api.instances": ("generate", "load", "save"),
@@ -54,6 +55,7 @@ __all__ = [
     "Violation",
     "__version__",
     "check",
+    "explain",
     "formulate",
     "gap",
     "generate",

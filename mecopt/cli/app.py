@@ -17,7 +17,7 @@ from mecopt.cli.status import INTERNAL_FAULT, INTERRUPTED
 from mecopt.core.errors import Contradiction, Error, InputWarning
 from mecopt.core.version import __version__
 
-_LISTED_FIRST = ("demo", "solve", "gap", "check", "generate", "methods", "solvers")
+_LISTED_FIRST = ("demo", "solve", "gap", "check", "generate", "methods", "solvers", "explain", "export")
 
 Command = Callable[..., int | None]
 

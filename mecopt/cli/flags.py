@@ -1,9 +1,13 @@
 """The arguments and flags that several commands share."""
 
+import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
+
+from mecopt.core.errors import InputError
 
 if TYPE_CHECKING:
     from mecopt.core.schema import Instance
@@ -46,3 +50,14 @@ def check_output(output: Path | None, kind: Literal["result", "instance", "other
 
     if output is not None:
         check_target(output, kind)
+
+
+def check_file(path: Path, suffixes: Sequence[str], what: str) -> None:
+    """As `check_output`, for a file that is no data file. `what` is "a plot", for example."""
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{path}: {what} is written as {', '.join(suffixes)}; change the suffix.")
+    if path.is_dir():
+        raise InputError(f"{path}: a folder of that name is in the way; choose another.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"{path}: cannot write in {folder}; choose another path.")

@@ -11,8 +11,7 @@ from mecopt.cli.output import say
 from mecopt.core.results import Result, Status, Stopped
 from mecopt.core.run import Findings
 from mecopt.core.schema import Instance
-from mecopt.core.units import percent
-from mecopt.reports.phrases import quantity
+from mecopt.reports.phrases import gap_text, quantity
 from mecopt.running.comparison import Runner
 from mecopt.running.isolated import run_isolated
 from mecopt.running.requests import Request
@@ -58,5 +57,5 @@ def _state(instance: Instance, request: Request, found: Findings) -> str:
     known = {"best": best, "bound": bound}
     parts = [f"{name} {quantity(value, problem.objective.unit)}" for name, value in known.items() if value is not None]
     if best is not None and bound is not None and (gap := problem.measure_of(instance).gap(best, bound)) is not None:
-        parts.append(f"gap {percent(gap)}")
+        parts.append(f"gap {gap_text(gap)}")
     return f"{request.label}: {', '.join(parts) or 'running'}"

@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 from mecopt.core.options import Options
 from mecopt.core.plain import as_json
 from mecopt.core.problem import Problem
-from mecopt.core.units import listed, with_unit
+from mecopt.core.units import listed, readable_unit
 from mecopt.reports.page import Bullets, Grid, Heading, Page
 
 
@@ -50,10 +50,10 @@ def problem_page(problem: Problem, shipped: Iterable[str], *, details: bool) -> 
     takers: dict[str, list[str]] = {}
     for method in problem.methods:
         for name, record in option_records(method.options).items():
-            takers.setdefault(f"{_setting(name, record)}: {record['description']}", []).append(method.name)
+            takers.setdefault(f"{_setting(name, record)}: {_meaning(record)}", []).append(method.name)
     options = [f"{option.rstrip('.')}. For {listed(names)}." for option, names in takers.items()]
     records = option_records(problem.generator.settings) if problem.generator else {}
-    settings = [(_setting(name, record), record["description"]) for name, record in records.items()]
+    settings = [(_setting(name, record), _meaning(record)) for name, record in records.items()]
     instances = [name for name in shipped if name.startswith(f"{problem.name}/")]
     return page + Page(
         Heading("Options (--option), with their defaults") if options else None,
@@ -65,9 +65,16 @@ def problem_page(problem: Problem, shipped: Iterable[str], *, details: bool) -> 
     )
 
 
+def _meaning(record: dict[str, Any]) -> str:
+    text = record["description"] + (f" [{record['unit']}]" if record["unit"] else "")
+    choices = [str(choice) for choice in record["choices"] or ()]
+    return text if all(choice in text for choice in choices) else f"{text.rstrip('.')} ({', '.join(choices)})"
+
+
 def _setting(name: str, record: dict[str, Any]) -> str:
     """As it would be typed."""
     default = record["default"]
     if isinstance(default, float):
-        return f"{name}={with_unit(default, record['unit'], 6).replace(' ', '')}"
+        size, unit = readable_unit(default, record["unit"])
+        return f"{name}={default / size:g}{unit}" if size != 1 else f"{name}={default:g}"
     return f"{name}={default if isinstance(default, str) else json.dumps(default, separators=(',', ':'))}"

@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -87,13 +88,25 @@ def _printable(text: str) -> str:
 
 def _grid_lines(grid: Grid, width: int) -> Iterator[str]:
     rows = [[_printable(cell) for cell in row] for row in ([grid.header] if grid.header else []) + list(grid.rows)]
-    sizes = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    sizes = [max(map(_columns_taken, column)) for column in zip(*rows, strict=True)]
     room = max(width - sum(sizes[:-1]) - len(_GUTTER) * len(sizes[:-1]), _NARROWEST_PROSE)
     for row in rows:
         cells = [_wrapped(cell, room) if side == "w" else [cell] for cell, side in zip(row, grid.align, strict=True)]
         for line in zip_longest(*cells, fillvalue=""):
             padded = zip(line, sizes, grid.align, strict=True)
-            yield _GUTTER.join(c.rjust(size) if side == "r" else c.ljust(size) for c, size, side in padded).rstrip()
+            yield _GUTTER.join(_padded(*cell) for cell in padded).rstrip()
+
+
+def _padded(text: str, size: int, side: str) -> str:
+    space = " " * (size - _columns_taken(text))
+    return space + text if side == "r" else text + space
+
+
+def _columns_taken(text: str) -> int:
+    """An accent takes no column of a terminal, and a Chinese character two."""
+    if text.isascii():
+        return len(text)
+    return sum(1 + (unicodedata.east_asian_width(each) in "WF") for each in text if not unicodedata.combining(each))
 
 
 def _html(block: Block) -> str:

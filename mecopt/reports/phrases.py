@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from mecopt.core.formulation import Fidelity
 from mecopt.core.measure import Excess
 from mecopt.core.problem import Figure
 from mecopt.core.schema import Instance, axis_lengths
@@ -13,6 +14,8 @@ from mecopt.core.units import percent, readable_unit
 DIGITS = 7
 _MOST_ENTRIES = 24
 _ROUNDING = 1e-12
+_UNSEEN = 1e-8
+"""A relative difference too small to show in `DIGITS` digits."""
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,13 @@ def quantity(value: float, unit: str, digits: int = DIGITS) -> str:
     return Scale.fitting([value], unit).quantity(value, digits)
 
 
+def gap_text(gap: float) -> str:
+    return f"below {100 * _UNSEEN:f}%" if 0 < gap < _UNSEEN else percent(gap)
+
+
 def loss(excess: Excess | None) -> str:
     """The interval that holds a relative loss, as one figure if both ends read the same."""
-    low, high = (0.0 if end is not None and abs(end) < _ROUNDING else end for end in excess or (None, None))
+    low, high = (0.0 if end is not None and -_ROUNDING < end < _UNSEEN else end for end in excess or (None, None))
     if low is None:
         return "" if high is None else f"at most {percent(high)}"
     if high is None:
@@ -67,6 +74,16 @@ def bound_name(sense: Sense) -> str:
 
 def loss_name(sense: Sense) -> str:
     return "above optimum" if sense is Sense.MIN else "below optimum"
+
+
+def fidelity_phrase(fidelity: Fidelity, sense: Sense) -> str:
+    """A model's class, and what follows for its value."""
+    return {
+        Fidelity.EXACT: "exact, so its optimum is the problem's",
+        Fidelity.RELAXATION: f"a relaxation, so its optimum is a proven {bound_name(sense)}",
+        Fidelity.RESTRICTION: "a restriction, so its solutions are feasible but its optimum is no bound",
+        Fidelity.APPROXIMATION: "an approximation, so its optimum is no bound",
+    }[fidelity]
 
 
 def instance_title(instance: Instance, name: str | None = None) -> str:

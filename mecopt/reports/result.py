@@ -10,7 +10,7 @@ from mecopt.core.results import Result, Status, Stopped
 from mecopt.core.schema import Instance, Kind, Record, fields_of
 from mecopt.core.units import counted, percent
 from mecopt.reports.page import Bullets, Grid, Heading, Page
-from mecopt.reports.phrases import Scale, bound_name, duration, figure_rows, quantity, value_text
+from mecopt.reports.phrases import Scale, bound_name, duration, figure_rows, gap_text, quantity, value_text
 
 _MOST_VIOLATIONS = 50
 _NOTICEABLE = 1e-6
@@ -75,7 +75,7 @@ def _summary(result: Result, problem: Problem, details: bool) -> Iterator[tuple[
         values["model's own value"] = result.model_value
     yield from ((label, scale.quantity(value)) for label, value in values.items() if value is not None)
     if result.gap is not None:
-        yield "gap", percent(result.gap)
+        yield "gap", gap_text(result.gap)
     yield "time", duration(result.seconds) + _STOPS.get(result.stopped, "")
 
 

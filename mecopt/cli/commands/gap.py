@@ -26,22 +26,27 @@ def gap(
     index_base: flags.IndexBase = None,
     json: flags.Json = False,
     output: flags.Output = None,
+    plot: flags.Plot = None,
     verbose: flags.Verbose = False,
 ) -> int:
     """Prove how far methods or solutions are from the optimum."""
     from mecopt import catalog
     from mecopt.api.solving import given
+    from mecopt.cli import plotting
     from mecopt.cli.progress import watched_runner
     from mecopt.reports.gap_table import gap_page
     from mecopt.reports.phrases import instance_title
     from mecopt.running.comparison import compare, plan
 
     flags.check_output(output)
+    plotting.check_plot(plot)
     instance = flags.load_instance(file, changes, index_base, beside_solution=bool(solution))
     solutions = given(instance, solution or (), index_base)
     limits = {"time_limit": time_limit, "gap": gap, "seed": seed}
     requests = plan(catalog.problem_of(instance), method, solutions, everything=everything, **limits)
     with watched_runner(verbose) as run:
         table = compare(instance, requests, run)
-    answer(table, gap_page(table, instance_title(instance, file), proofs=verbose), json=json, output=output)
+    title = instance_title(instance, file)
+    answer(table, gap_page(table, title, proofs=verbose), json=json, output=output)
+    plotting.plot_ladder(plot, instance, table, title)
     return status_of(*table.rows)

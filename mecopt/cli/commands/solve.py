@@ -23,10 +23,12 @@ def solve(
     index_base: flags.IndexBase = None,
     json: flags.Json = False,
     output: flags.Output = None,
+    plot: flags.Plot = None,
     verbose: flags.Verbose = False,
 ) -> int:
     """Run one method: the best decision, and a proven bound."""
     from mecopt import catalog
+    from mecopt.cli import plotting
     from mecopt.cli.progress import watched_runner
     from mecopt.core.options import read_pairs
     from mecopt.reports.phrases import instance_title
@@ -38,7 +40,10 @@ def solve(
     request = make_request(method, options=options, solver=solver, time_limit=time_limit, gap=gap, seed=seed)
     instance = flags.load_instance(file, changes, index_base)
     check_request(catalog.problem_of(instance), request)
+    plotting.check_plot(plot, catalog.problem_of(instance))
     with watched_runner(verbose) as run:
         result = run(instance, request)
-    answer(result, result_page(result, instance_title(instance, file), details=verbose), json=json, output=output)
+    title = instance_title(instance, file)
+    answer(result, result_page(result, title, details=verbose), json=json, output=output)
+    plotting.plot_solution(plot, instance, result, title)
     return status_of(result)

@@ -1,0 +1,39 @@
+"""`mecopt export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from mecopt.cli import flags
+from mecopt.cli.output import answer, say
+
+
+def export(
+    file: flags.File,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="An .lp, .mps or .nl file.")],
+    method: Annotated[
+        str, Option(metavar="NAME", help="A formulation, perhaps with options: minlp,form=paper.")
+    ] = "milp",
+    option: flags.MethodOptions = None,
+    headroom: Annotated[
+        float, Option(metavar="FACTOR", help="Keep solutions this many times worse than a known one.")
+    ] = 1.0,
+    changes: flags.Set = None,
+    index_base: flags.IndexBase = None,
+    json: flags.Json = False,
+) -> None:
+    """Write a formulation's model for another solver."""
+    from mecopt import catalog
+    from mecopt.api.solving import formulate
+    from mecopt.core.options import read_pairs
+    from mecopt.core.units import listed
+    from mecopt.reports.phrases import instance_title
+    from mecopt.teaching import exporting
+
+    flags.check_file(output, exporting.SUFFIXES, "a model")
+    instance = flags.load_instance(file, changes, index_base)
+    done = exporting.export(formulate(instance, method, options=read_pairs(option or ()), headroom=headroom), output)
+    sense = catalog.problem_of(instance).sense_of(instance)
+    answer(done, exporting.export_page(done, instance_title(instance, file), sense), json=json)
+    say(f"Wrote {listed(done.files)}")

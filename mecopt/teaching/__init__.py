@@ -1,0 +1,1 @@
+"""Formulations as people and other programs read them."""

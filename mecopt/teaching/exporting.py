@@ -1,0 +1,110 @@
+"""Writes a formulation's model in a format that other solvers read."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mecopt import catalog
+from mecopt.core.errors import NotApplicable
+from mecopt.core.formulation import Affine, Fidelity, Formulation
+from mecopt.core.sense import Sense
+from mecopt.core.version import FORMAT
+from mecopt.files.atomic import replacing
+from mecopt.reports.page import Bullets, Grid, Heading, Page
+from mecopt.reports.phrases import fidelity_phrase, quantity
+from mecopt.solvers import dispatch
+from mecopt.teaching.account import size_phrase
+from mecopt.teaching.entries import is_pyomo, minimises
+
+SUFFIXES = (".lp", ".mps", ".nl")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Export:
+    """What was written. The problem's objective is `scale` × the file's value + `offset`, if that map is linear."""
+
+    format: int = FORMAT
+    problem: str
+    method: str
+    files: tuple[str, ...]
+    type: str
+    sense: Sense
+    """That of the file's objective."""
+    fidelity: Fidelity
+    scale: float | None
+    offset: float | None
+    unit: str
+    cutoff: float | None
+    """The model keeps only solutions at least this good."""
+    size: dispatch.ModelSize
+
+
+def export(formulation: Formulation, path: Path) -> Export:
+    """The suffix picks the format. An .nl file keeps its names beside it, in a .row and a .col file."""
+    model, origin, suffix = formulation.model, formulation.origin, path.suffix.lower()
+    assert origin is not None and suffix in SUFFIXES
+    kind = dispatch.model_class(model)
+    if reason := _misfit(model, kind, suffix):
+        raise NotApplicable(f"{path}: the model of '{origin.method}' {reason}")
+    paths = [path, path.with_suffix(".row"), path.with_suffix(".col")] if suffix == ".nl" else [path]
+    with ExitStack() as stack:
+        scratches = [stack.enter_context(replacing(each)) for each in paths]
+        _write(model, suffix, scratches)
+    affine = formulation.to_objective if isinstance(formulation.to_objective, Affine) else None
+    return Export(
+        problem=origin.instance.problem,
+        method=origin.method,
+        files=tuple(map(str, paths)),
+        type=kind,
+        sense=Sense.MIN if minimises(model) else Sense.MAX,
+        fidelity=formulation.fidelity,
+        scale=affine and affine.scale,
+        offset=affine and affine.offset,
+        unit=catalog.problem_of(origin.instance).objective.unit,
+        cutoff=formulation.cutoff,
+        size=dispatch.model_size(model),
+    )
+
+
+def export_page(done: Export, title: str, problem_sense: Sense) -> Page:
+    label = catalog.find(done.problem).objective.label
+    if done.scale is None:
+        mapping = f"The {label} follows from the file's objective, but not linearly."
+    else:
+        offset = f" {'+' if done.offset > 0 else '−'} {abs(done.offset):.12g}" if done.offset else ""
+        mapping = f"{label}{f' [{done.unit}]' if done.unit else ''} = {done.scale:.12g} × the file's objective{offset}"
+    rows = [
+        ("model", f"{done.method}, {done.type}, with {size_phrase(done.size)}"),
+        ("class", fidelity_phrase(done.fidelity, problem_sense)),
+        ("objective", mapping),
+    ]
+    notes = []
+    if done.cutoff is not None:
+        cutoff = quantity(done.cutoff, done.unit)
+        notes.append(f"It keeps only solutions as good as {cutoff}. If you will add constraints, raise --headroom.")
+    return Page(Heading(title), Grid(None, rows, "lw"), Bullets(notes))
+
+
+def _misfit(model: Any, kind: str, suffix: str) -> str | None:
+    """Why the format cannot hold the model."""
+    if kind in ("SDP", "conic"):
+        cones = "semidefinite" if kind == "SDP" else "exponential or second-order"
+        return f"has {cones} cones, which LP, MPS and NL files cannot hold; export the milp or the minlp."
+    if not is_pyomo(model):
+        return "is a cvxpy problem, and only Pyomo models have the names that a file needs; export another method."
+    if kind.endswith("NLP") and suffix != ".nl":
+        return f"is nonlinear, which an {suffix[1:].upper()} file cannot hold; write an .nl file, or export the milp."
+    return None
+
+
+def _write(model: Any, suffix: str, paths: list[Path]) -> None:
+    from pyomo.opt import WriterFactory
+    from pyomo.repn.plugins.nl_writer import NLWriter
+
+    if suffix != ".nl":
+        WriterFactory(suffix[1:])(model, str(paths[0]), lambda _: True, {"symbolic_solver_labels": True})
+        return
+    with ExitStack() as stack:
+        streams = [stack.enter_context(path.open("w", encoding="utf-8", newline="")) for path in paths]
+        NLWriter().write(model, *streams, symbolic_solver_labels=True, linear_presolve=False, scale_model=False)
