@@ -23,8 +23,8 @@ def ascend(
     """The best point met. `function` returns a value and a supergradient.
 
     Space is shrunk across each kink that a step crosses, so steps follow ridges where subgradient steps would zigzag.
-    It stops at the value `enough`, or once its last few values are all within `accuracy` of the best. Along `valley`, first steps
-    are longer by the square of its length.
+    It stops at the value `enough`, or once its last few values are all within `accuracy` of the best. Along `valley`,
+    first steps are longer, by the square of its length.
     """
     # The map from shrunk space is I + leftᵀ·right, with a row for each change.
     left, right = np.zeros((2, calls + 1, len(start)))

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from mecopt.core.audit import Check
 from mecopt.core.formulation import Formulation
 from mecopt.core.run import Run
+from mecopt.core.schema import Kind, fields_of
 from mecopt.solvers import dispatch
-from mecopt.solvers.outcome import Limits, Outcome, Termination
+from mecopt.solvers.outcome import NO_SOLVER, Limits, Outcome, Termination
 
 _SHARE_FOR_THE_SOLVER = 0.95
+_MOST_PULLED = 1e-4
 
 
 def limits_of(run: Run, *, gap: float | None = None, cutoff: float | None = None, share: float = 1.0) -> Limits:
@@ -47,7 +50,8 @@ def solve_formulation(formulation: Formulation, run: Run, recover: Callable[[], 
         on_incumbent=offer,
         on_bound=lambda bound: _prove(formulation, run, bound, "the solver's dual bound"),
     )
-    run.used(outcome.solver, None if outcome.value is None else formulation.to_objective(outcome.value))
+    if outcome.solver != NO_SOLVER:
+        run.used(outcome.solver, None if outcome.value is None else formulation.to_objective(outcome.value))
     for note in outcome.notes:
         run.note(note)
     _use_proofs(formulation, outcome, run)
@@ -57,6 +61,19 @@ def solve_formulation(formulation: Formulation, run: Run, recover: Callable[[], 
         raise KeyboardInterrupt
     run.findings.out_of_time |= outcome.termination is Termination.LIMIT and run.remaining() < 0.1 * run.time_limit
     return outcome
+
+
+def own_point(formulation: Formulation, run: Run) -> Check | None:
+    """The verdict on the model's point as it stands, pulled inside any budget that a solver's tolerance let it pass."""
+    if formulation.point is None:
+        return None
+    check = run.check(formulation.point())
+    if check.strict or check.overrun > _MOST_PULLED:
+        return check
+    factor, fields = 1 / (1 + 2.01 * check.overrun), fields_of(type(check.solution))
+    amounts = [name for name, field in fields.items() if field.kind is Kind.QUANTITY]
+    pulled = run.check(replace(check.solution, **{name: factor * getattr(check.solution, name) for name in amounts}))
+    return pulled if pulled.strict else check
 
 
 def _use_proofs(formulation: Formulation, outcome: Outcome, run: Run) -> None:

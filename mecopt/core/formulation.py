@@ -41,7 +41,7 @@ class Origin:
     instance: Instance
     method: str
     options: Mapping[str, Any]
-    fingerprint: Any
+    contents: Any
 
 
 def _half_the_gap(gap: float) -> tuple[float, float]:

@@ -16,6 +16,8 @@ from mecopt.running.requests import Request, make_request, require_applicable, r
 
 def hand_out(instance: Instance, request: Request, headroom: float) -> Formulation:
     """Build a method's model, and remember what it held."""
+    from mecopt.solvers.edits import contents_of
+
     problem = catalog.problem_of(instance)
     method, options = resolve(problem, request)
     if method.formulate is None:
@@ -27,10 +29,15 @@ def hand_out(instance: Instance, request: Request, headroom: float) -> Formulati
     if cause := problem.diagnose and problem.diagnose(instance):
         raise NotApplicable(f"the instance is infeasible, so no model is built. {cause}")
     formulation = method.formulate(instance, Run(problem, instance, options=options, headroom=headroom))
-    return replace(formulation, origin=Origin(instance, method.name, dict(options), None))
+    return replace(formulation, origin=Origin(instance, method.name, dict(options), contents_of(formulation.model)))
 
 
 def solve_handed_out(formulation: Formulation, **limits: Any) -> Result:
+    """Solve a formulation from `hand_out`, under the rules for an edited model if it has changed since."""
+    from mecopt.algorithms.edited import solve_edited
+    from mecopt.solvers.edits import edits_since
+    from mecopt.solvers.registry import SOLVERS
+
     if (origin := formulation.origin) is None:
         raise InputError("this formulation does not know its instance; get it from mecopt.formulate.")
     problem = catalog.problem_of(origin.instance)
@@ -39,4 +46,10 @@ def solve_handed_out(formulation: Formulation, **limits: Any) -> Result:
     method = Method(
         name=original.name, kind="formulation", summary="", formulate=lambda *_: formulation, solvers=original.solvers
     )
+    if edits := edits_since(origin.contents, formulation.model):
+        # An edit may change the class of the model, so it is for the dispatcher to say which solvers can take it.
+        solvers = tuple(dict.fromkeys([*original.solvers, *SOLVERS]))
+        method = replace(
+            method, solve=lambda _, run: solve_edited(formulation, origin.contents, edits, run), solvers=solvers
+        )
     return run_resolved(problem, origin.instance, request, method, options, None)

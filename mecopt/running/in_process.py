@@ -1,8 +1,11 @@
 """Runs one method in this process."""
 
+import logging
 import os
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -79,7 +82,8 @@ def load_method(problem: Problem, method: Method, solver: str | None = None) -> 
 def attempt(run: Run, work: Callable[[], object]) -> Stopped:
     """Do some work for a run, and say why it ended. What the run was told before a failure still holds."""
     try:
-        work()
+        with _quiet_about_stops():
+            work()
     except TimeUp:
         return Stopped.FINISHED if run.closed else Stopped.TIME_LIMIT
     except KeyboardInterrupt:
@@ -96,6 +100,21 @@ def attempt(run: Run, work: Callable[[], object]) -> Stopped:
         return Stopped.ERROR
     cut_short = (run.findings.out_of_time or not run.remaining()) and not run.closed
     return Stopped.TIME_LIMIT if cut_short else Stopped.FINISHED
+
+
+@contextmanager
+def _quiet_about_stops() -> Iterator[None]:
+    """Pyomo logs an error for any exception that passes through a rule, and a time limit or Ctrl-C is none."""
+
+    def worth_logging(_: logging.LogRecord) -> bool:
+        return not isinstance(sys.exception(), TimeUp | KeyboardInterrupt)
+
+    logger = logging.getLogger("pyomo.core")
+    logger.addFilter(worth_logging)
+    try:
+        yield
+    finally:
+        logger.removeFilter(worth_logging)
 
 
 def _diagnose_or_solve(method: Method, solve: Callable[[Any, Run], object], run: Run) -> None:

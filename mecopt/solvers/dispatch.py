@@ -7,8 +7,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from mecopt.core.errors import InputError, SolverRefused
-from mecopt.solvers.job import LOCK, Job
-from mecopt.solvers.outcome import Limits, Outcome, Termination
+from mecopt.solvers.job import Abandoned, Job
+from mecopt.solvers.outcome import NO_SOLVER, Limits, Outcome, Termination
 from mecopt.solvers.registry import available, solver_info
 
 if TYPE_CHECKING:
@@ -57,28 +57,30 @@ def solve(
     values, as Ipopt always does. HiGHS and SCIP call `on_incumbent` with the value of each improving point while it
     is loaded, and `on_bound` hears of proven bounds as they rise. Ctrl-C gives an INTERRUPTED outcome.
     """
-    options, name = options or {}, solver or prefer or "none"
+    options, name = options or {}, solver or prefer or NO_SOLVER
     for named in (solver, prefer, *options):
         if named is not None:
             solver_info(named)
     job = Job(limits, {}, relax, warm_start, on_incumbent, on_bound)
     try:
-        with LOCK:
-            language, source = _language(model), _translate(model)
+        with job.turn():
+            language, source = language_of(model), _translate(model, job.check_time)
             name = _choose(language, source, solver, prefer, relax)
             job.options = options.get(name, {})
             return _run(name, source, job)
+    except Abandoned:
+        return Outcome(solver=name, termination=Termination.LIMIT)
     except KeyboardInterrupt:
         return Outcome(solver=name, termination=Termination.INTERRUPTED)
 
 
 def model_class(model: Any) -> str:
     """One of LP, MILP, NLP, MINLP, SDP, and "conic" for a model with other cones. Fixed variables count as numbers."""
-    return _classify(_language(model), _translate(model), relax=False)
+    return _classify(language_of(model), _translate(model), relax=False)
 
 
 def model_size(model: Any) -> ModelSize:
-    if _language(model) == "cvxpy":
+    if language_of(model) == "cvxpy":
         variables = model.variables()
         integers = sum(v.size for v in variables if v.attributes["boolean"] or v.attributes["integer"])
         return ModelSize(sum(v.size for v in variables), integers, sum(c.size for c in model.constraints))
@@ -89,7 +91,7 @@ def model_size(model: Any) -> ModelSize:
     return ModelSize(len(free), sum(variable.is_integer() for variable in free), rows)
 
 
-def _language(model: Any) -> str:
+def language_of(model: Any) -> str:
     """A model's own language is already imported, so the other need not be."""
     if (cvxpy := sys.modules.get("cvxpy")) and isinstance(model, cvxpy.Problem):
         return "cvxpy"
@@ -100,14 +102,14 @@ def _language(model: Any) -> str:
     raise InputError(f"A solver needs a Pyomo ConcreteModel or a cvxpy Problem, not a {type(model).__name__}.")
 
 
-def _translate(model: Any) -> "PyomoModel | CvxpyModel":
-    if _language(model) == "cvxpy":
+def _translate(model: Any, check_time: Callable[[], None] = lambda: None) -> "PyomoModel | CvxpyModel":
+    if language_of(model) == "cvxpy":
         from mecopt.solvers.cvxpy_model import CvxpyModel
 
         return CvxpyModel(model)
     from mecopt.solvers.pyomo_model import PyomoModel
 
-    return PyomoModel(model)
+    return PyomoModel(model, check_time)
 
 
 def _classify(language: str, source: Any, *, relax: bool) -> str:

@@ -63,6 +63,7 @@ class _Slice:
 class SliceSearch:
     def __init__(self, master: Master, tabu: TabuSearch) -> None:
         self._master, self._tabu, self._run, self._network = master, tabu, master.run, master.scope.network
+        self._root = master.run.bound
         self._weight = np.ascontiguousarray(self._network.run_time.T)
         # Raising each price in proportion to its task's work changes little until the servers are full.
         self._valley = 3 * self._network.work / (np.linalg.norm(self._network.work) or 1.0)
@@ -71,9 +72,14 @@ class SliceSearch:
         why = "branch and price, with a knapsack for each server"
         best_first(self._run, [Node(self._run.bound, _Slice(shortest, longest))], self._split, why)
 
+    @property
+    def _open_gap(self) -> float:
+        """The scale of every step. It does not fall to 0 with the gap, or the steps would never close it."""
+        return max(self._run.objective - self._run.bound, (self._run.objective - self._root) / 4, 1e-9 * self._root)
+
     def _split(self, part: _Slice) -> Iterator[Node[_Slice]]:
         run, width = self._run, part.longest - part.shortest
-        open_gap, easy = run.objective - run.bound, part.effort < _EASY_NODES
+        open_gap, easy = self._open_gap, part.effort < _EASY_NODES
         widest, rise = (_WIDTH_IF_EASY, _RISE_IF_EASY) if easy else (_WIDTH_IF_HARD, _RISE_IF_HARD)
         if part.radio is None:
             parts = self._relaxed(part)
@@ -82,7 +88,7 @@ class SliceSearch:
             lower = replace(part, longest=middle, shares=None, radio=part.radio if part.branched else None)
             parts = [replace(part, shortest=middle), lower]
         elif part.shares is None:
-            self._tabu.run(_TABU_STEPS_PER_NODE)
+            self._tabu.run(min(_TABU_STEPS_PER_NODE, self._weight.size // 5))
             parts = [self._priced(part)]
         elif part.effort < _MOST_NODES / 4:
             parts = [self._searched(part, min(max(part.bound, run.bound) + rise * open_gap, run.cutoff()))]
@@ -92,7 +98,7 @@ class SliceSearch:
 
     def _relaxed(self, part: _Slice) -> list[_Slice]:
         """The LP gives the slice its radio costs, and first prices."""
-        open_gap = self._run.objective - self._run.bound
+        open_gap = self._open_gap
         box = replace(self._master.whole, computing=(part.longest, part.longest))
         relaxed = self._master.relax(box, accuracy=open_gap / self._run.objective / 50)
         if relaxed is None:
@@ -105,7 +111,7 @@ class SliceSearch:
     def _priced(self, part: _Slice) -> _Slice:
         """Raise the Lagrangian bound."""
         assert part.sensor_price is not None
-        shares, open_gap = np.zeros(self._weight.shape), self._run.objective - self._run.bound
+        shares, open_gap = np.zeros(self._weight.shape), self._open_gap
 
         def estimate(price: Floats) -> tuple[float, Floats]:
             self._run.check_time()

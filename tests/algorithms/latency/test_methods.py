@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+import mecopt
+from mecopt.solvers.registry import available
+
+needs_ipopt = pytest.mark.skipif(not available("ipopt"), reason="Ipopt is not installed")
+
+
+def cell(sensors, access_points, seed=1, **changes):
+    settings = {"bandwidth": 2.5e6 * access_points, "spread": 0.5} | changes
+    return mecopt.generate("latency", seed=seed, sensors=sensors, access_points=access_points, **settings)
+
+
+def test_exact_gives_the_expected_answer(case):
+    result, expected = mecopt.solve(case.instance, gap=1e-6), case.expected
+    assert result.status == expected["status"]
+    if result.status == "optimal":
+        assert result.objective == pytest.approx(expected["objective"], rel=1e-6)
+        assert result.bound <= expected["objective"] * (1 + 1e-9)
+    else:
+        assert "sensor 0" in result.notes[0]
+
+
+def test_the_papers_methods_give_the_expected_objectives(case):
+    expected = case.expected["methods"]
+    assert {name: mecopt.solve(case.instance, name).objective for name in expected} == pytest.approx(expected, rel=1e-9)
+
+
+def test_figure_3_as_stated_takes_seconds_not_milliseconds():
+    table = mecopt.gap("latency/fig3", all=True)
+    assert table.best == pytest.approx(4.163145, abs=1e-6) == table.bound
+    baselines = [table[name].objective for name in ("max-up-snr", "max-down-snr", "max-cpu")]
+    assert baselines == pytest.approx([4.265356, 4.491127, 4.400739], abs=1e-6)
+    assert all(0.99 * table.best < table[name].bound <= table.best for name in ("minlp", "milp", "relaxation", "sdp"))
+
+
+def test_ties_in_a_baseline_go_to_the_lowest_index():
+    equal = mecopt.load("latency/fig3", set={"access_points.cpu": 1e10})
+    assert mecopt.solve(equal, "max-cpu").solution.association.tolist() == [0, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("method", "solver"), [("milp", "highs"), ("minlp", "scip"), ("sdp", "scs"), ("relaxation", "clarabel")]
+)
+def test_each_global_solver_bounds_figure_3(method, solver):
+    result = mecopt.solve("latency/fig3", method, solver=solver)
+    assert result.solver == solver
+    assert 4.1 < result.bound <= 4.1631454 <= result.objective + 1e-6
+
+
+@needs_ipopt
+def test_ipopt_gives_a_solution_and_no_bound():
+    result = mecopt.solve("latency/fig3", "minlp", solver="ipopt")
+    assert (result.status, result.bound) == ("feasible", None)
+
+
+def test_the_convex_form_has_the_optimum_of_the_printed_model():
+    instance = cell(2, 2)
+    convex, printed = (mecopt.solve(instance, f"minlp,form={form}", gap=1e-3) for form in ("convex", "paper"))
+    assert convex.status == printed.status == "optimal"
+    assert convex.model_value == pytest.approx(printed.model_value, rel=1e-3)
+    assert convex.objective == pytest.approx(mecopt.solve(instance).objective, rel=1e-9)
+
+
+def test_the_lift_tightens_the_relaxation_when_sensors_are_few():
+    instance = cell(4, 3)
+    relaxation, sdp = (mecopt.solve(instance, method, solver="clarabel").bound for method in ("relaxation", "sdp"))
+    assert 1.001 * relaxation < sdp <= mecopt.solve(instance).objective
+
+
+@pytest.mark.parametrize("route", ["slices", "outer"])
+@pytest.mark.parametrize("changes", [{}, {"spread": 0}, {"side": 1e5}], ids=["unequal", "equal", "power-limited"])
+def test_each_search_proves_what_enumeration_finds(route, changes):
+    instance = cell(7, 3, seed=4, **changes)
+    result, optimum = mecopt.solve(instance, f"exact,route={route}", gap=1e-6), mecopt.solve(instance, "brute-force")
+    assert result.status == "optimal"
+    assert result.bound <= optimum.objective * (1 + 1e-9)
+    assert result.objective == pytest.approx(optimum.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("changes", [{}, {"spread": 0}, {"side": 1e5}], ids=["unequal", "equal", "power-limited"])
+def test_a_loose_proof_does_not_pass_the_optimum(changes):
+    instance = cell(16, 4, **changes)
+    loose, tight = mecopt.solve(instance, gap=3e-3), mecopt.solve(instance, "exact,route=outer", gap=1e-6)
+    assert loose.status == tight.status == "optimal"
+    assert loose.bound <= tight.objective * (1 + 1e-9) <= loose.objective * (1 + 2e-6)
+
+
+def test_a_seed_gives_one_answer():
+    first, second = (mecopt.solve(cell(30, 5), gap=2e-3, seed=3) for _ in range(2))
+    assert first.bound == second.bound
+    assert np.array_equal(first.solution.association, second.solution.association)
+
+
+def test_a_time_limit_leaves_a_solution_and_a_bound():
+    result = mecopt.solve(cell(200, 10), gap=0, time_limit=1)
+    assert (result.status, result.stopped) == ("feasible", "time_limit")
+    assert result.bound < result.objective
+
+
+@pytest.mark.parametrize("method", ["brute-force", "sdp"])
+def test_a_size_that_cannot_finish_is_refused(method):
+    with pytest.raises(mecopt.NotApplicable, match="exact"):
+        mecopt.solve(cell(60, 5), method)

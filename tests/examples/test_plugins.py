@@ -1,0 +1,146 @@
+import csv
+import itertools
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import loadmat
+from scipy.optimize import minimize
+
+import mecopt
+from mecopt import catalog, testing
+from mecopt import toolkit as tk
+from mecopt.problems.latency.allocation import latencies
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.fixture(autouse=True)
+def plugins(monkeypatch):
+    monkeypatch.setattr(catalog, "_registered", {})
+    monkeypatch.setattr(catalog, "_plugin_files", {})
+    for name in ("assignment", "capacity_utility", "latency_cap", "wireless_power"):
+        catalog.load_plugin(EXAMPLES / f"{name}.py")
+
+
+@pytest.mark.parametrize("name", ["data_5_rows0-99.mat", "data_10_rows100-199.mat"])
+def test_wireless_power_matches_the_published_optima(name, shared_data):
+    data = loadmat(shared_data("droo") / name)
+    for gain, published in zip(data["input_h"], data["output_obj"][:, 0], strict=True):
+        result = mecopt.solve(
+            {"problem": "wireless-power", "gain": gain, "weight": np.resize([1, 1.5], len(gain))}, gap=1e-7
+        )
+        assert result.status == "optimal"
+        assert result.objective == pytest.approx(published, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_wireless_power_bounds_hold_against_enumeration(seed):
+    instance = mecopt.generate("wireless-power", seed=seed, devices=4)
+    every = [mecopt.check(instance, {"offloads": modes}) for modes in itertools.product([False, True], repeat=4)]
+    testing.check_bounds(instance, max(verdict.objective for verdict in every))
+    testing.check_invariance(instance)
+
+
+def test_wireless_power_is_proven_beyond_enumeration():
+    assert mecopt.solve(mecopt.generate("wireless-power", devices=30)).status == "optimal"
+
+
+def test_assignment_matches_the_published_optima_in_both_senses(shared_data):
+    folder, solved = shared_data("orlib-gap"), 0
+    for row in csv.DictReader((folder / "optima.csv").read_text().splitlines()):
+        numbers = iter(map(int, (folder / row["file"]).read_text().split()))
+        if row["file"].startswith("gap"):
+            next(numbers)
+        for _ in range(int(row["instance"])):
+            agents, jobs = next(numbers), next(numbers)
+            cost, use = (np.fromiter(numbers, int, agents * jobs).reshape(agents, jobs) for _ in range(2))
+            data = {"problem": "assignment", "cost": cost, "use": use, "capacity": np.fromiter(numbers, int, agents)}
+        for sense in ("min", "max"):
+            if published := row[f"optimum_{sense}"]:
+                result, solved = mecopt.solve(data | {"sense": sense}), solved + 1
+                assert (result.status, result.objective) == ("optimal", int(published))
+    assert solved >= 7
+
+
+@pytest.mark.parametrize(
+    ("sense", "capacity", "optimum"), [("min", 2, 6), ("max", 2, 11), ("min", 1, testing.INFEASIBLE)]
+)
+def test_assignment_on_three_jobs(sense, capacity, optimum):
+    data = {"cost": [[1, 2, 1], [4, 4, 5]], "use": [[1, 1, 1], [1, 1, 1]], "capacity": [capacity] * 2}
+    assert testing.check_bounds(mecopt.load({"problem": "assignment", "sense": sense, **data}), optimum)
+
+
+@pytest.fixture
+def capped():
+    settings = {"sensors": 4, "access_points": 2, "bandwidth": 5e6, "spread": 0.5, "most_sensors": 2}
+    return mecopt.generate("latency-cap", seed=2, **settings)
+
+
+def test_a_capped_latency_has_the_optimum_of_enumeration(capped):
+    halves = np.array([each for each in itertools.product(range(2), repeat=4) if sum(each) == 2])
+    optimum = latencies(capped.network, halves).total.min()
+    results = {result.method: result for result in testing.check_bounds(capped, optimum, tolerance=1e-5)}
+    assert results["max-cpu"].status == "unknown"
+    assert results["brute-force"].bound < optimum
+
+
+def test_check_names_the_added_constraint(capped):
+    (violation,) = mecopt.check(capped, [1, 1, 1, 0]).violations
+    assert (violation.constraint, violation.index, violation.amount) == ("most_sensors", 1, 1)
+
+
+def test_another_utility_has_the_optimum_of_a_general_solver():
+    instance = mecopt.generate("capacity-sqrt", seed=1, users=2, subcarriers=2)
+    problem, budget = tk.problem("capacity-sqrt"), instance.users.power
+
+    def best_for(owner):
+        def loss(share):
+            sent = share * budget[owner] / np.bincount(owner)[owner]
+            local = np.minimum(
+                budget - np.bincount(owner, sent, 2), instance.users.capacitance * instance.users.max_cpu**2
+            )
+            verdict = problem.judge(instance, problem.solution(assignment=owner, cpu_power=local, transmit_power=sent))
+            return -verdict.objective if verdict.feasible else 0.0
+
+        return -minimize(loss, [0.5, 0.5], method="Nelder-Mead", bounds=[(0, 1)] * 2).fun
+
+    optimum = max(best_for(np.array(owner)) for owner in itertools.product(range(2), repeat=2))
+    table = mecopt.gap(
+        instance, ["greedy", "relaxation"], solutions={"given": mecopt.solve(instance).solution.assignment}
+    )
+    assert table["exact"].status == "optimal"
+    assert table.best == pytest.approx(optimum, rel=1e-4) == table["given"].objective
+    assert table["greedy"].objective <= table.bound
+    assert table["relaxation"].bound is None
+
+
+def test_a_model_with_a_cutoff_proves_nothing_for_a_new_objective():
+    def edit(formulation, _):
+        formulation.model.latency.set_value(formulation.model.time_unit * formulation.model.computing_time)
+
+    def computing_time(instance, solution):
+        return (instance.network.work / solution.cpu).max()
+
+    mecopt.register(tk.derive("latency", "computing", objective=computing_time, edits={"milp": edit}))
+    result = mecopt.solve(mecopt.generate("computing"))
+    assert (result.status, result.bound) == ("feasible", None)
+
+
+def test_an_edit_must_agree_with_the_objective():
+    mecopt.register(tk.derive("latency", "forgetful", objective=lambda *_: 1.0, edits={"milp": lambda *_: None}))
+    with pytest.raises(mecopt.InputError, match="must change the model's objective"):
+        mecopt.solve(mecopt.generate("forgetful"), "milp")
+
+
+def test_the_property_test_catches_an_authors_wrong_bound():
+    boast = tk.Method(name="boast", kind="bound", summary="", solve=lambda _, run: run.prove(1.0, "wishful thinking"))
+    problem = tk.problem("wireless-power")
+    mecopt.register(replace(problem, methods=[*problem.methods, boast]))
+    with pytest.raises(AssertionError, match=r"'boast'.*bound beyond the optimum"):
+        testing.check_bounds(mecopt.generate("wireless-power", devices=3))
+
+
+def test_every_name_of_the_toolkit_exists():
+    assert all(getattr(tk, name) is not None for name in tk.__all__)

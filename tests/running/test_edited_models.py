@@ -1,0 +1,141 @@
+import itertools
+import runpy
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import mecopt
+from mecopt.problems.latency.allocation import latencies
+
+
+@pytest.fixture(scope="module")
+def cell():
+    return mecopt.generate("latency", seed=2, sensors=4, access_points=2, bandwidth=5e6, spread=0.5)
+
+
+def optimum(instance, allowed):
+    associations = np.array([each for each in itertools.product(range(2), repeat=4) if allowed(np.array(each))])
+    return latencies(instance.network, associations).total.min()
+
+
+def with_constraints(formulation, *constraints):
+    problem = formulation.model
+    return formulation.with_model(cp.Problem(problem.objective, [*problem.constraints, *constraints]))
+
+
+def test_an_untouched_model_gives_the_methods_own_result(cell):
+    handed, direct = mecopt.solve(mecopt.formulate(cell, "milp", headroom=1)), mecopt.solve(cell, "milp")
+    assert (handed.objective, handed.bound, handed.notes) == (direct.objective, direct.bound, direct.notes)
+
+
+@pytest.mark.parametrize("method", ["milp", "minlp"])
+def test_an_added_constraint_binds_the_solution_and_raises_the_bound(cell, method):
+    formulation = mecopt.formulate(cell, method)
+    m = formulation.model
+    m.cap = pyo.Constraint(expr=sum(m.assign[:, 1]) <= 1)
+    result, wanted = mecopt.solve(formulation), optimum(cell, lambda a: a.sum() <= 1)
+    assert result.objective == pytest.approx(wanted)
+    assert mecopt.solve(cell).objective < result.bound <= wanted * (1 + 1e-9)
+    assert "edited" in result.notes[0]
+
+
+@pytest.mark.parametrize("edit", [lambda x: x.fix(1), lambda x: x.setlb(1)], ids=["fixed", "bounded"])
+def test_a_changed_variable_is_an_edit(cell, edit):
+    other = 1 - int(mecopt.solve(cell).solution.association[0])
+    formulation = mecopt.formulate(cell, "milp")
+    edit(formulation.model.assign[0, other])
+    result = mecopt.solve(formulation)
+    assert result.objective == pytest.approx(optimum(cell, lambda a: a[0] == other))
+    assert "edited" in result.notes[0]
+
+
+def test_a_clone_can_stand_in_for_the_model(cell):
+    formulation = mecopt.formulate(cell, "milp")
+    m = formulation.model.clone()
+    m.cap = pyo.Constraint(expr=sum(m.assign[:, 1]) <= 1)
+    assert mecopt.solve(formulation.with_model(m)).objective == pytest.approx(optimum(cell, lambda a: a.sum() <= 1))
+    unchanged = mecopt.solve(formulation.with_model(formulation.model.clone()))
+    assert unchanged.objective == pytest.approx(mecopt.solve(cell).objective)
+
+
+def test_the_users_own_variables_keep_the_solvers_values(cell):
+    formulation = mecopt.formulate(cell, "milp")
+    m = formulation.model
+    m.on = pyo.Var(m.access_points, domain=pyo.Binary)
+    m.needs = pyo.Constraint(m.sensors, m.access_points, rule=lambda m, k, a: m.assign[k, a] <= m.on[a])
+    m.one_on = pyo.Constraint(expr=sum(m.on.values()) <= 1)
+    assert mecopt.solve(formulation).objective == pytest.approx(optimum(cell, lambda a: len(set(a)) == 1))
+
+
+def test_a_completion_that_breaks_the_users_constraint_gives_way_to_the_solvers_point(cell):
+    formulation = mecopt.formulate(cell, "minlp")
+    formulation.model.wide = pyo.Constraint(expr=formulation.model.uplink_share[0] >= 0.6)
+    result = mecopt.solve(formulation)
+    assert result.status == "optimal"
+    assert result.solution.uplink_bandwidth[0] >= 0.6 * cell.bandwidth * (1 - 1e-6)
+    assert result.objective > 1.05 * mecopt.solve(cell).objective
+
+
+def test_a_rounded_point_that_breaks_the_users_constraint_leaves_the_bound_alone(cell):
+    formulation = mecopt.formulate(cell, "relaxation")
+    result = mecopt.solve(with_constraints(formulation, formulation.model.var_dict["assign"][0, 0] == 0.4))
+    assert (result.status, result.solution) == ("bound", None)
+    assert "No solution is returned" in " ".join(result.notes)
+
+
+def test_the_problems_own_certificate_is_skipped_for_an_edited_model(cell):
+    formulation = mecopt.formulate(cell, "relaxation")
+    result = mecopt.solve(with_constraints(formulation, formulation.model.var_dict["assign"][:, 1] == 0))
+    assert result.bound == pytest.approx(optimum(cell, lambda a: not a.any()), rel=1e-4)
+    assert "repaired multipliers" in result.notes[-1]
+
+
+def test_limits_from_a_cutoff_never_pass_for_infeasibility_and_can_be_raised(cell):
+    def solve(headroom):
+        formulation = mecopt.formulate(cell, "milp", headroom=headroom)
+        formulation.model.first = pyo.Constraint(expr=sum(formulation.model.assign[:, 0]) == 4)
+        return mecopt.solve(formulation)
+
+    slow = mecopt.load(cell, set={"access_points.cpu": [1e7, 3e10]})
+    cell, wanted = slow, optimum(slow, lambda a: not a.any())
+    tight = solve(10)
+    assert tight.status == "bound"
+    assert tight.bound < wanted
+    assert "headroom" in " ".join(tight.notes)
+    assert solve(1e4).objective == pytest.approx(wanted)
+
+
+def test_a_changed_objective_is_the_model_value_and_gives_the_problem_no_bound(cell):
+    formulation = mecopt.formulate(cell, "milp")
+    m = formulation.model
+    m.latency.deactivate()
+    m.most_on_first = pyo.Objective(expr=sum(m.assign[:, 0]), sense=pyo.maximize)
+    result = mecopt.solve(formulation)
+    assert (result.status, result.bound, result.model_value) == ("feasible", None, pytest.approx(4))
+    assert result.metrics["model_bound"] == pytest.approx(4)
+    assert result.objective == pytest.approx(optimum(cell, lambda a: not a.any()))
+
+
+def test_a_removed_constraint_is_noticed_and_the_evaluator_still_judges(cell):
+    formulation = mecopt.formulate(cell, "milp")
+    formulation.model.busiest_server.deactivate()
+    result = mecopt.solve(formulation)
+    assert "edited" in result.notes[0]
+    assert result.bound < mecopt.solve(cell).objective <= result.objective
+
+
+def test_a_nonlinear_edit_sends_a_milp_to_scip(cell):
+    formulation = mecopt.formulate(cell, "milp", options={"steps": 8})
+    m = formulation.model
+    m.apart = pyo.Constraint(m.access_points, rule=lambda m, a: m.assign[0, a] * m.assign[1, a] == 0)
+    result = mecopt.solve(formulation)
+    assert result.solver == "scip"
+    assert result.solution.association[0] != result.solution.association[1]
+
+
+def test_the_example_prints_a_bound_for_each_model(capsys):
+    runpy.run_path(str(Path(__file__).parents[2] / "examples" / "edited_model.py"))
+    assert capsys.readouterr().out.count("The bound is proven") == 2
