@@ -43,6 +43,8 @@ class CvxpyModel(Translation):
         matrix.eliminate_zeros()
         nonnegative = dims.nonneg - int((~self._kept).sum())
         cone = Cone(dims.zero, nonnegative, tuple(dims.soc), tuple(dims.psd), dims.exp, tuple(map(float, dims.p3d)))
+        if cone.size != matrix.shape[0] or data.get("P") is not None:
+            raise SolverRefused("cvxpy compiled the problem to a kind of cone or objective that is not supported.")
         self.conic = ConicForm(data["c"], float(self._inverse[-1]["offset"]), matrix, sides[self._kept], cone)
         for what, numbers, limit in (
             ("coefficient", matrix.data, HUGE),

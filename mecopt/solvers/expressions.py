@@ -103,13 +103,13 @@ class Reader:
     def _add_operation(self, total: Sum, node: Any, name: str, factor: float, fold: bool) -> None:
         left, right = node.args[0], node.args[-1]
         if name == "prod":
-            for is_number in (_is_parameter, _is_fixed):
+            for value_of in (_parameter_value, self._fixed_value):
                 for number, other in ((left, right), (right, left)):
-                    if is_number(number):
-                        return self._add(total, other, factor * _number(number), fold)
-        elif name == "div" and _is_fixed(right):
-            return self._add(total, left, factor / _number(right), fold)
-        elif name == "pow" and _is_fixed(right) and _number(right) == 1:
+                    if (value := value_of(number)) is not None:
+                        return self._add(total, other, factor * value, fold)
+        elif name == "div" and (value := self._fixed_value(right)) is not None:
+            return self._add(total, left, factor / value, fold)
+        elif name == "pow" and self._fixed_value(right) == 1:
             return self._add(total, left, factor, fold)
         term = Term(name, tuple(self.read(argument, fold=True) for argument in node.args), node)
         if all(argument.is_constant for argument in term.arguments):
@@ -119,13 +119,16 @@ class Reader:
             total.terms.append((factor, term))
         return None
 
+    def _fixed_value(self, node: Any) -> float | None:
+        """The value of an expression that no free variable moves. Pyomo cannot evaluate 0·x while x has no value."""
+        if hasattr(node, "is_fixed") and not node.is_fixed():
+            return None
+        total = self.read(node, fold=True)
+        return total.constant if total.is_constant else None
 
-def _is_parameter(node: Any) -> bool:
-    return not hasattr(node, "is_potentially_variable") or not node.is_potentially_variable()
 
-
-def _is_fixed(node: Any) -> bool:
-    return _is_parameter(node) or bool(node.is_fixed())
+def _parameter_value(node: Any) -> float | None:
+    return None if hasattr(node, "is_potentially_variable") and node.is_potentially_variable() else _number(node)
 
 
 def _number(node: Any) -> float:

@@ -28,6 +28,7 @@ TERMINATIONS = {
 }
 """Any other status is a failure."""
 
+_NODES_FOR_A_START = 500
 _ROUNDING = 1e-9
 _NO_BOX = "Some variables have no bounds, so this rests on reduced costs below 1e-9 being 0."
 
@@ -63,16 +64,16 @@ def solve_milp(engine: HighsEngine, job: Job, start: Floats | None, load: Callab
 
     def run() -> Answer:
         engine.native.clearSolver()  # HiGHS would spend time on completing the last LP's point
-        if start is not None and (given := np.flatnonzero(np.isfinite(start))).size:
-            engine.native.setSolution(given.size, given, np.clip(start, engine.form.lower, engine.form.upper)[given])
+        if search.point is not None and search.value < job.cutoff:
+            engine.native.setSolution(search.point.size, np.arange(search.point.size), search.point)
         return engine.run(job, settings, integral=True, on_point=on_point, on_dual_bound=on_dual_bound)
 
     def run_with_cutoff() -> Answer:
         return engine.run_below(cost.cutoff(job.cutoff, tolerance), run) if math.isfinite(job.cutoff) else run()
 
-    if start is not None:
-        search.offer(start)
     basis = engine.native.getBasis()
+    if start is not None and search.offer(start):
+        _complete_start(engine, job, search, start)
     answer = run_with_cutoff()
     if answer.status not in TERMINATIONS and not job.must_stop():
         engine.reload(keep_basis=False)
@@ -88,6 +89,21 @@ def solve_milp(engine: HighsEngine, job: Job, start: Floats | None, load: Callab
         return replace(_failed(answer), point=search.point)
     bound = cost.bound(answer.dual_bound, tolerance)
     return search.finding(TERMINATIONS[answer.status], answer.point, bound, relaxed=engine.is_relaxed)
+
+
+def _complete_start(engine: HighsEngine, job: Job, search: Search, start: Floats) -> None:
+    """Look for a point with the start's integers.
+
+    HiGHS would do so itself, but it then announces the dual bounds of that restriction as the model's own.
+    """
+    form = engine.form
+    whole = np.round(start)
+    given = np.flatnonzero(form.integer & np.isfinite(whole) & (form.lower <= whole) & (whole <= form.upper))
+    if given.size:
+        engine.native.clearSolver()
+        run = partial(engine.run, job, {**job.options, "mip_max_nodes": _NODES_FOR_A_START}, integral=True)
+        if (point := engine.run_fixed(given, whole[given], run).point) is not None:
+            search.offer(point)
 
 
 def certify(form: MatrixForm, multipliers: Floats, ceiling: float) -> tuple[Lagrangian, Box]:

@@ -135,10 +135,13 @@ class HighsEngine:
         native.setCallback(listen, None)
         for event in (*_POLLS, _Event.kCallbackMipImprovingSolution):
             native.startCallback(event)
-        if native.run() == highspy.HighsStatus.kError and native.getModelStatus().name == "kNotset":
-            # The process's thread pool keeps the size that it was first given, perhaps by other code.
-            native.resetGlobalScheduler(True)
-            native.run()
+        try:
+            if native.run() == highspy.HighsStatus.kError and native.getModelStatus().name == "kNotset":
+                # The process's thread pool keeps the size that it was first given, perhaps by other code.
+                native.resetGlobalScheduler(True)
+                native.run()
+        finally:
+            native.setCallback(_ignore, None)  # the collector cannot see a cycle that passes through HiGHS
         return self._answer()
 
     def run_below(self, cutoff: float, run: Callable[[], Answer]) -> Answer:
@@ -153,6 +156,14 @@ class HighsEngine:
             return run()
         finally:
             self.native.deleteRows(1, np.array([len(self._scale)]))
+
+    def run_fixed(self, columns: Ints, values: Floats, run: Callable[[], Answer]) -> Answer:
+        form = self.form
+        self.native.changeColsBounds(len(columns), columns, values, values)
+        try:
+            return run()
+        finally:
+            self.native.changeColsBounds(len(columns), columns, form.lower[columns], form.upper[columns])
 
     def run_without_costs(self, run: Callable[[], Answer]) -> Answer:
         count = len(self.cost.cost)
@@ -176,7 +187,7 @@ class HighsEngine:
             multipliers = np.array(solution.row_dual)[: len(self._scale)] * self._scale / self.cost.scale
         if status == "kModelEmpty":
             return Answer("kOptimal", np.empty(0), np.zeros(len(self._scale)), -math.inf)
-        return Answer(status, point, multipliers, info.mip_dual_bound)
+        return Answer(status, point, multipliers, info.mip_dual_bound if info.valid else -math.inf)
 
     def _pass_rows(self, rows: GuardedRows) -> None:
         matrix = rows.matrix
@@ -185,6 +196,10 @@ class HighsEngine:
 
     def _over_widest_box(self) -> MatrixForm:
         return replace(self.form, lower=self._widest[0], upper=self._widest[1])
+
+
+def _ignore(*_event: object) -> None:
+    """The callback between runs."""
 
 
 def _require(status: Any, what: str) -> None:

@@ -1,7 +1,6 @@
 """The Ipopt back end. It finds local optima, and so never gives a bound or proves infeasibility."""
 
 import contextlib
-import io
 import math
 from typing import Any
 
@@ -15,7 +14,7 @@ from mecopt.solvers.guards import refuse_wild_numbers
 from mecopt.solvers.job import Finding, Job, bad_option, crash
 from mecopt.solvers.matrix_form import MatrixForm, Translation
 from mecopt.solvers.outcome import Outcome, Termination
-from mecopt.solvers.silence import Silence
+from mecopt.solvers.silence import Silence, quiet_prints
 
 TERMINATIONS = {
     0: (Termination.CONVERGED, None),
@@ -142,7 +141,7 @@ def _optimise(problem: _Problem, start: Floats) -> Finding:
     form, free, live = problem.form, problem.free, problem.live
     limits = form.lower[free], form.upper[free], form.row_lower[live], form.row_upper[live]
     native = cyipopt.Problem(free.size, live.size, problem, *limits)
-    with Silence(1), contextlib.redirect_stdout(io.StringIO()):
+    with Silence(1), quiet_prints():
         for name, value in {**_DEFAULTS, **problem.job.options}.items():
             _set_option(native, name, value)
     try:

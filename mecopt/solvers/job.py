@@ -21,6 +21,12 @@ LOCK = threading.RLock()
 """One solve at a time in a process: the solvers share global state. Re-entrant, so that a callback may solve."""
 
 _SECONDS_BETWEEN_BOUNDS = 0.1
+_GRACE_SECONDS = 0.3
+"""Enough to hand over a small model, whose start and first bound then count even if no time is left."""
+
+
+class Abandoned(Exception):
+    """Time ran out before the solver could start: in translating the model, or in waiting for another thread."""
 
 
 @dataclass
@@ -74,6 +80,25 @@ class Job:
     def must_stop(self) -> bool:
         return self.interrupted or self._error is not None or time.monotonic() >= self._deadline
 
+    def check_time(self) -> None:
+        """Raise `Abandoned` once the limit is clearly past. Loops that translate a model call this."""
+        if time.monotonic() >= self._deadline + _GRACE_SECONDS:
+            raise Abandoned
+
+    def abort(self, error: Exception) -> None:
+        """Stop the solver, and raise an error once it has returned."""
+        self._error = self._error or error
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Hold the process's lock. The wait for it counts against the time limit."""
+        while not LOCK.acquire(timeout=_GRACE_SECONDS / 3):
+            self.check_time()
+        try:
+            yield
+        finally:
+            LOCK.release()
+
     def closes(self, value: float, bound: float) -> bool:
         """Whether `bound` is within the gap asked for of `value`, or has reached the cutoff."""
         return bound >= self.cutoff or value - bound <= max(self.limits.gap * abs(value), self.limits.absolute_gap)
@@ -95,7 +120,7 @@ class Job:
                 self._error = error
 
         listen = callable(previous) and threading.current_thread() is threading.main_thread()
-        with LOCK:
+        with self.turn():
             if listen:
                 signal.signal(signal.SIGINT, on_signal)
             try:

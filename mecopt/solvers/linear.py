@@ -19,7 +19,7 @@ from mecopt.solvers.certificates import linear_lagrangian
 from mecopt.solvers.cuts import Cuts
 from mecopt.solvers.guards import refuse_wild_numbers
 from mecopt.solvers.highs_engine import HighsEngine
-from mecopt.solvers.job import Job, crash
+from mecopt.solvers.job import Abandoned, Job, crash
 from mecopt.solvers.matrix_form import Translation
 from mecopt.solvers.outcome import Limits, Outcome, Termination
 
@@ -202,7 +202,8 @@ class LinearProgram:
         """Narrow integer columns to the values that can still beat `cutoff`, and return those that changed.
 
         It uses the last LP's certificate, so it is valid however that solve ended. Until these columns are widened
-        again or the costs change, no solve reports a bound beyond the cutoff.
+        again or the costs change, no solve reports a bound beyond the cutoff. The narrowing is valid only within the
+        present bounds and rows: on leaving a branch, restore these columns too.
         """
         form, ceiling = self._form, self._form.sign * cutoff
         dual, box = highs.certify(form, self._duals(), ceiling)
@@ -261,7 +262,11 @@ class LinearProgram:
         `start` has a value for every column, or NaN for HiGHS to fill in. `options` are HiGHS's own, for this solve
         alone. While `on_incumbent` runs, `values` reads the improving point.
         """
-        return self.run(Job(limits, options or {}, relax, False, on_incumbent, on_bound), start)
+        try:
+            return self.run(Job(limits, options or {}, relax, False, on_incumbent, on_bound), start)
+        except Abandoned:
+            self._point = self._multipliers = None
+            return Outcome(solver="highs", termination=Termination.LIMIT)
 
     def run(self, job: Job, start: Floats | None = None, *, write_back: bool = False) -> Outcome:
         """`solve`, for a job whose clock is already running."""

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
+NO_SOLVER = "none"
+"""The solver of an outcome that ended before one was chosen."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:

@@ -20,7 +20,7 @@ _UNDERSTOOD = (*_INERT, pyo.Objective, pyo.Constraint, pyo.SOSConstraint, pyo.Bu
 class PyomoModel(Translation):
     """Every variable gets a column, also an unused or a fixed one, and every active constraint a row."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, check_time: Callable[[], None] = lambda: None) -> None:
         for component in model.component_objects(active=True):
             if component.ctype not in _UNDERSTOOD:
                 kind = component.ctype.__name__
@@ -32,7 +32,7 @@ class PyomoModel(Translation):
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         self._rows = {id(constraint): row for row, constraint in enumerate(self.constraints)}
         self._reader = Reader(self._column_of)
-        self.form = self._compile(model)
+        self.form = self._compile(model, check_time)
 
     def columns(self, variable: Any) -> Ints:
         """The columns of a variable, shaped like its index sets."""
@@ -69,7 +69,7 @@ class PyomoModel(Translation):
         except (SolverRefused, ArithmeticError, ValueError, TypeError) as error:
             raise SolverRefused(f"No solver can take {owner.name}: {error}.") from None
 
-    def _compile(self, model: Any) -> MatrixForm:
+    def _compile(self, model: Any, check_time: Callable[[], None]) -> MatrixForm:
         objectives = list(model.component_data_objects(pyo.Objective, active=True))
         if len(objectives) > 1:
             raise SolverRefused(f"The model has {len(objectives)} active objectives; deactivate all but one.")
@@ -82,6 +82,7 @@ class PyomoModel(Translation):
         coefficients: list[float] = []
         starts, sides, curved = [0], [], {}
         for row, constraint in enumerate(self.constraints):
+            check_time()
             body, side = self._read_row(constraint)
             columns += body.linear
             coefficients += body.linear.values()

@@ -36,7 +36,7 @@ _TOLERANCE = 1e-6
 
 def solve(source: Translation, job: Job) -> Outcome:
     form = source.form
-    model = ScipModel(form, relax=job.relax)
+    model = ScipModel(form, relax=job.relax, check_time=job.check_time)
     search = Search("scip", form, job, source.load)
     _configure(model, job)
     with job.running():

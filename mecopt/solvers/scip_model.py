@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import reduce
 from typing import Any
@@ -32,7 +33,7 @@ _FUNCTIONS: dict[str, Any] = {
 class ScipModel:
     """A `MatrixForm` as a SCIP model, minimised, and with its objective scaled as `cost` says."""
 
-    def __init__(self, form: MatrixForm, *, relax: bool) -> None:
+    def __init__(self, form: MatrixForm, *, relax: bool, check_time: Callable[[], None] = lambda: None) -> None:
         rows, self.cost, self.form = guard_rows(form), guard_cost(form), form
         self.is_relaxed = bool(rows.relaxed.any())
         self.native = native = pyscipopt.Model()
@@ -48,6 +49,7 @@ class ScipModel:
         starts, indices, data = (a.tolist() for a in (rows.matrix.indptr, rows.matrix.indices, rows.matrix.data))
         monomials = [pyscipopt.scip.Term(column) for column in self.columns]
         for row, (low, high) in enumerate(zip(rows.lower.tolist(), rows.upper.tolist(), strict=True)):
+            check_time()
             body = pyscipopt.Expr({monomials[indices[k]]: data[k] for k in range(starts[row], starts[row + 1])})
             if row in form.curved_rows:
                 body = body + self._write(form.curved_rows[row], form.describe_row(row))

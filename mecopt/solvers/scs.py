@@ -1,7 +1,5 @@
 """The SCS back end: a first-order method, for large semidefinite programs and moderate accuracy."""
 
-import contextlib
-import io
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,6 +12,7 @@ from mecopt.solvers.conic import Iterate
 from mecopt.solvers.job import Job
 from mecopt.solvers.outcome import Termination
 from mecopt.solvers.safe_bound import ConicForm
+from mecopt.solvers.silence import quiet_prints
 
 CLAIMS = {
     1: Termination.CONVERGED,
@@ -40,7 +39,7 @@ def iterates(form: ConicForm, job: Job, start: Floats | None) -> Iterator[Iterat
     lists = {"q": list(cone.second_order), "s": list(cone.semidefinite), "p": list(cone.power)}
     settings = {"verbose": False, "eps_abs": accuracy, "eps_rel": accuracy, "max_iters": left, **options}
     try:
-        with contextlib.redirect_stdout(io.StringIO()):
+        with quiet_prints():
             solver = scs.SCS(data, {**layout, **lists}, **settings)
     except (TypeError, ValueError) as error:
         if job.options and "allocation" not in str(error):
@@ -50,7 +49,7 @@ def iterates(form: ConicForm, job: Job, start: Floats | None) -> Iterator[Iterat
     while left > 0:
         seconds = min(job.remaining(), options.get("time_limit_secs") or 1e9)
         solver.update(max_iters=min(stretch, left), time_limit_secs=max(seconds, 1e-6))  # 0 would mean no limit
-        with contextlib.redirect_stdout(io.StringIO()):
+        with quiet_prints():
             answer = solver.solve(warm_start=True, **guess)
         info = answer["info"]
         claim = CLAIMS.get(info["status_val"], Termination.FAILED)

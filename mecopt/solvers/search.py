@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from mecopt.core.arrays import Floats
+from mecopt.core.errors import Contradiction
 from mecopt.solvers.job import Finding, Job
 from mecopt.solvers.matrix_form import POINT_TOLERANCE, MatrixForm
 from mecopt.solvers.outcome import Termination
@@ -16,6 +17,7 @@ class Search:
         self.solver, self.form, self.job, self._load = solver, form, job, load
         self.point: Floats | None = None
         self.value = math.inf
+        self._announced = -math.inf
 
     def offer(self, point: Floats) -> str | None:
         """Keep a point if it is feasible and the best so far. Returns its fault, if it has one."""
@@ -25,6 +27,10 @@ class Search:
         point = self.form.tidy(point, integral=integral)
         if (value := self.form.objective(point)) <= self.value:
             self.point, self.value = point, value
+            if self.refutes(self._announced):  # too late to withdraw: the caller has already used that bound
+                claimed, found = self.form.sign * self._announced, self.form.sign * value
+                message = f"{self.solver} announced the bound {claimed:.10g}, and then found a point of {found:.10g}."
+                self.job.abort(Contradiction(message))
             self.job.report_incumbent(value, lambda: self._load(point))
         return None
 
@@ -37,7 +43,9 @@ class Search:
 
     def report_bound(self, bound: float) -> None:
         if self.job.wants_bound() and not self.refutes(bound):
-            self.job.report_bound(min(bound, self.value))
+            bound = min(bound, self.value, self.job.cutoff)
+            self._announced = max(self._announced, bound)
+            self.job.report_bound(bound)
 
     def finding(self, termination: Termination, point: Floats | None, bound: float, *, relaxed: bool) -> Finding:
         """Judge the final claims. `relaxed` says that a guard weakened the model, so its point may well not fit."""
