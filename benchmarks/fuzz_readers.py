@@ -8,7 +8,6 @@ import io
 import json
 import random
 import re
-import resource
 import shutil
 import sys
 import tempfile
@@ -260,6 +259,8 @@ def _array(value: Any) -> Any:
 
 
 def main() -> int:
+    import resource
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, default=50_000)
     parser.add_argument("--first", type=int, default=0, help="the number of the first case")

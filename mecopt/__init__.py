@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from mecopt.catalog import register
     from mecopt.core.audit import Check, Violation
     from mecopt.core.dynamics import Simulation
-    from mecopt.core.errors import Contradiction, Error, InputError, NotApplicable
+    from mecopt.core.errors import Contradiction, Error, InputError, InputWarning, NotApplicable
     from mecopt.core.formulation import Formulation
     from mecopt.core.results import Result, Row
     from mecopt.core.schema import Instance
@@ -30,7 +30,7 @@ _HOMES = {
     "mecopt.catalog": ("register",),
     "mecopt.core.audit": ("Check", "Violation"),
     "mecopt.core.dynamics": ("Simulation",),
-    "mecopt.core.errors": ("Contradiction", "Error", "InputError", "NotApplicable"),
+    "mecopt.core.errors": ("Contradiction", "Error", "InputError", "InputWarning", "NotApplicable"),
     "mecopt.core.formulation": ("Formulation",),
     "mecopt.core.results": ("Result", "Row"),
     "mecopt.core.schema": ("Instance",),
@@ -46,6 +46,7 @@ __all__ = [
     "Formulation",
     "GapTable",
     "InputError",
+    "InputWarning",
     "Instance",
     "NotApplicable",
     "Result",

@@ -17,7 +17,7 @@ from mecopt.core.schema import Axes, Field, Kind
 from mecopt.core.shapes import Locate, fit, unwrapped, words
 
 _LARGEST_COUNT = 2**53
-_NONE_WORDS = ("", "null", "none", "nil", "na", "n/a", "#n/a", "-")
+_NONE_WORDS = ("", "null", "none", "nil", "na", "n/a", "-")
 _FLAG_WORDS = dict.fromkeys(("true", "yes", "y", "on", "wahr", "vrai", "verdadero"), 1.0) | dict.fromkeys(
     ("false", "no", "n", "off", "falsch", "faux", "falso"), 0.0
 )

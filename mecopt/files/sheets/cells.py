@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -16,6 +17,8 @@ EMPTY = Unreadable("is empty; fill it in.")
 
 _ROW = 2**32
 _FOOTER = re.compile(r"(grand )?(totals?|sum|mean|average):?|```", re.IGNORECASE)
+_LEADING_ZERO = re.compile(r"(?<![\d.,])0(?=[.,])")
+_PATTERN = str.maketrans("\x010123456789", "01111111111")
 _NOT_PLAIN = re.compile(r",|\.\d{3}\.")
 
 
@@ -88,20 +91,23 @@ class Numbers:
 
     def __init__(self, sheet: Sheet, evidence: Iterable[Cells]) -> None:
         self._usual = "," if sheet.separator == ";" else "."
-        texts = [cell for cells in evidence for cell in cells.values.ravel().tolist() if type(cell) is str]
-        plain = self._usual == "." and not _NOT_PLAIN.search("\n".join(texts))
-        numerals = () if plain else map(read_numeral, set(map(_bare, texts)))
-        self._marks = {"."} if plain else {numeral.mark for numeral in numerals if numeral and numeral.mark}
+        text = "\0".join(cell for cells in evidence for cell in cells.values.ravel().tolist() if type(cell) is str)
+        if self._usual == "." and not _NOT_PLAIN.search(text):
+            self._marks = {"."}
+        else:
+            # Only a leading zero tells more than any other digit, so a million numbers have few patterns.
+            patterns = set(_LEADING_ZERO.sub("\x01", text).translate(_PATTERN).split("\0"))
+            self._marks = {each.mark for each in map(read_numeral, map(_bare, patterns)) if each and each.mark}
 
     def read(self, cells: Cells, blank: Any = EMPTY) -> Any:
         """An array if all are plain numbers; else nested lists, in which other text is left for validation."""
         flat = cells.values.ravel().tolist()
         kinds = set(map(type, flat))
-        if kinds <= {float, int} or (kinds == {str} and self._marks == {"."}):
-            try:
+        with suppress(ValueError, OverflowError):
+            if kinds <= {float, int} or (kinds == {str} and self._marks == {"."}):
                 return np.array(list(map(float, flat))).reshape(cells.shape)
-            except (ValueError, OverflowError):
-                pass
+            if kinds == {str} and (self._marks or {self._usual}) == {","} and "." not in "".join(flat):
+                return np.array([float(cell.replace(",", ".")) for cell in flat]).reshape(cells.shape)
         read = np.full(len(flat), None)
         read[:] = [blank if cell is None else self._text(cell) if type(cell) is str else cell for cell in flat]
         return read.reshape(cells.shape).tolist()

@@ -104,8 +104,7 @@ class Labels:
         if set(seen) == set(distinct):
             distinct = seen
         elif len(seen) == len(distinct) and set(seen) & set(distinct) and not (counted and _is_count(_numbers(seen))):
-            stray = next(key for key in distinct if key not in set(seen))
-            where = cells[keys.index(stray) :]
+            where = cells[~np.isin(keys, seen)]
             raise _fault(where, f"has a label that the {words(axis)} do not have elsewhere; make the labels agree.")
         position = {key: number for number, key in enumerate(distinct)}
         return np.array([position[key] for key in keys], dtype=np.int64)
