@@ -26,7 +26,7 @@ SMALL = {
     "capacity": {"draws": 1, "gap": 0.05},
     "energy": {"draws": 1},
     "latency": {},
-    "mobility": {"draws": 1, "clairvoyant": False, "set": {"slots": 5}},
+    "mobility": {"draws": 1, "clairvoyant": False, "set": {"slots": 51, "devices": 3, "servers": 2}},
     "placement": {"draws": 1, "reference": {"time_limit": 0.01}},
 }
 
