@@ -141,4 +141,5 @@ PROBLEM = Problem(
         outage="In an outage a device cannot reach its min_rate on its server, and runs at full CPU speed and power.",
     ),
     methods=METHODS,
+    demo="mobility/busy-10x3",
 )

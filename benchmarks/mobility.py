@@ -1,0 +1,105 @@
+"""The mobility problem: `exact` beside the paper's model, our formulations and OMORA, in one slot and over a trace."""
+
+import argparse
+import resource
+import statistics
+import sys
+
+from harness import Family, arguments, fresh_processes, run
+
+import mecopt
+from mecopt.core.units import percent, with_unit
+
+ROUTES = ("exact", "minlp,form=paper", "milp", "omora")
+
+
+def crowd(devices, servers, **changes):
+    """No spare seat and no previous servers, with queues dear enough that most devices care about their link."""
+    size = {"devices": devices, "servers": servers, "max_devices": devices // servers}
+    return size | {"placed": False, "tradeoff": 1e9} | changes
+
+
+def family(name, settings, gap, time_limit, methods=ROUTES, **more):
+    return Family(
+        name=name, problem="mobility", settings=settings, gap=gap, time_limit=time_limit, methods=methods, **more
+    )
+
+
+SIZES = [(9, 3), (30, 5), (100, 10), (300, 10), (1000, 20), (4000, 20), (10_000, 50), (100_000, 50), (300_000, 50)]
+
+FAMILIES = [
+    family(
+        "paper 10×3",
+        {},
+        1e-4,
+        60,
+        ("exact", "minlp", *ROUTES[1:], "relaxation", "sdp"),
+        quick=True,
+        ladder=[(f"{u:,}×{m}", crowd(u, m)) for u, m in SIZES],
+    ),
+    family("no spare seat 1,000×50", crowd(1000, 50), 1e-9, 10, ("exact", "milp", "omora")),
+    family("no spare seat 10,000×50", crowd(10_000, 50), 1e-9, 10),
+    family("no spare seat, no ties 10,000×50", crowd(10_000, 50, tradeoff=1e7), 1e-9, 10, ("exact", "omora")),
+    family("no spare seat 100,000×50", crowd(100_000, 50), 1e-9, 30, ("exact",)),
+]
+
+RUNS = [
+    # A policy, the slots of its trace, the trade-off V, and whether to prove the clairvoyant bound.
+    ("exact", 1000, 1e10, True),
+    ("exact", 1000, 1e9, True),
+    ("omora", 1000, 1e10, False),
+    ("omora,association=sdp", 30, 1e10, False),
+    ("sdp", 30, 1e10, False),
+]
+
+
+def simulate(policy: str, slots: int, tradeoff: float, clairvoyant: bool, seed: int) -> tuple[mecopt.Simulation, float]:
+    """One run and its peak memory in MB. Call it in a process of its own."""
+    instance = mecopt.generate("mobility", seed=seed, slots=slots, tradeoff=tradeoff)
+    played = mecopt.simulate(instance, policy, clairvoyant=clairvoyant, gap=1e-6 if policy == "sdp" else 1e-4)
+    return played, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def runs(asked: argparse.Namespace) -> None:
+    """Print a table of runs at the paper's size. Each cell is the worst of the seeds, and each ratio their median."""
+    print(
+        "\n| Policy | Slots | V | Run | A slot | Ratio | Worst slot gap | Clairvoyant bound | Its gap to a plan | Peak memory |"
+    )
+    print("|---|---|---|---|---|---|---|---|---|---|")
+    seeds, first = asked.seeds[:1] if asked.quick else asked.seeds, None
+    with fresh_processes(asked.jobs) as pool:
+        for policy, length, tradeoff, clairvoyant in RUNS:
+            slots = length // 10 if asked.quick else length
+            futures = [pool.submit(simulate, policy, slots, tradeoff, clairvoyant, seed) for seed in seeds]
+            played, megabytes = zip(*(future.result() for future in futures), strict=True)
+            each = [one.seconds / one.slots for one in played]
+            first = first or each
+
+            def worst(key, show, played=played):
+                values = [getattr(one, key) for one in played]
+                return "" if None in values else show(max(values))
+
+            cells = [
+                f"`{policy}`",
+                f"{slots:,}",
+                f"{tradeoff:.0e}".replace("e+0", "e").replace("e+", "e"),
+                worst("seconds", _seconds),
+                _seconds(max(each)),
+                f"{float(f'{statistics.median(s / f for s, f in zip(each, first, strict=True)):.2g}'):,g}",
+                worst("worst_slot_gap", "{:.0e}".format),
+                worst("clairvoyant_seconds", _seconds),
+                worst("clairvoyant_gap", percent),
+                f"{max(megabytes):,.0f} MB",
+            ]
+            print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def _seconds(value: float) -> str:
+    return with_unit(float(f"{value:.2g}"), "s")
+
+
+if __name__ == "__main__":
+    asked = arguments(__doc__)
+    run(FAMILIES, asked)
+    if asked.only in "runs":
+        runs(asked)
