@@ -31,6 +31,8 @@ TERMINATIONS = {
 
 _Event = pyscipopt.SCIP_EVENTTYPE
 _EVENTS = (_Event.BESTSOLFOUND, _Event.DUALBOUNDIMPROVED, _Event.PRESOLVEROUND, _Event.LPEVENT, _Event.NODEEVENT)
+_AT_A_NODE = _Event.LPEVENT | _Event.NODEFOCUSED | _Event.NODEBRANCHED
+"""When the dual bound can be read. SCIP also announces that it "improves" as an unfinished tree is freed."""
 _TOLERANCE = 1e-6
 
 
@@ -87,7 +89,7 @@ def _optimise(model: ScipModel, job: Job, search: Search) -> Finding:
         if listening and kind == _Event.BESTSOLFOUND:
             with silence.lifted():
                 search.offer(model.best_point())
-        elif kind != _Event.PRESOLVEROUND and job.wants_bound():
+        elif kind & _AT_A_NODE and native.getStatus() == "unknown" and job.wants_bound():
             with silence.lifted():
                 search.report_bound(model.cost.bound(native.getDualbound(), _TOLERANCE))
         if job.must_stop() and native.getStage() in (pyscipopt.SCIP_STAGE.PRESOLVING, pyscipopt.SCIP_STAGE.SOLVING):

@@ -285,3 +285,13 @@ def test_scip_finds_the_global_optimum_of_a_nonconvex_model():
     outcome = solve(m)
     assert optimum - 1e-4 <= outcome.bound <= optimum
     assert outcome.value == pytest.approx(optimum, abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_scip_streams_no_bound_from_a_tree_that_it_abandons(seed, monkeypatch):
+    monkeypatch.setattr(Job, "wants_bound", lambda job: job.on_bound is not None)
+    model, bounds = covering(seed=seed), []
+    plain = {"presolving/maxrounds": 0, "separating/maxroundsroot": 0, "branching/mostinf/priority": 10**6}
+    outcome = solve(model, solver="scip", options={"scip": {"limits/nodes": 1, **plain}}, on_bound=bounds.append)
+    assert outcome.termination is Termination.LIMIT
+    assert max(bounds) <= outcome.bound < outcome.value - 1e-3
