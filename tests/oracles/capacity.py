@@ -81,7 +81,7 @@ def optimum(instance, assignments=None):
         assignments = list(itertools.product(range(users), repeat=subcarriers))
     assignments, server = np.array(assignments), instance.server_cpu
     curves, required = _Curves(instance, assignments), instance.users.required * (1 - 1e-12)
-    feasible = curves.least_load(required) <= server * (1 + 1e-12)
+    feasible = curves.least_load(required) <= server
     if not feasible.any():
         return INFEASIBLE
     curves = _Curves(instance, assignments[feasible])
@@ -103,7 +103,7 @@ def _utility(instance, capacity):
 
 def _least_on_full_server(instance, curves, required):
     def too_much(log_least):
-        return curves.least_load(np.maximum(required, np.exp(log_least)[:, None])) > instance.server_cpu * (1 + 1e-12)
+        return curves.least_load(np.maximum(required, np.exp(log_least)[:, None])) > instance.server_cpu
 
     low = np.full(len(curves.best), np.log(curves.most_local.min()) - 1)
     return np.exp(_bisect(too_much, low, np.log(sum(curves.at(curves.best)).min(axis=1)), 36)[0])

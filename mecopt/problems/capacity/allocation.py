@@ -9,7 +9,7 @@ from mecopt.core.audit import CannotComplete, Violation
 from mecopt.core.run import Run
 from mecopt.core.units import with_unit
 from mecopt.problems.capacity.bundles import Bundles, Point
-from mecopt.problems.capacity.cell import LEEWAY, Cell
+from mecopt.problems.capacity.cell import Cell
 from mecopt.problems.capacity.data import Assignment, CapacityInstance, CapacitySolution
 
 _UNIT = "cycles/s"
@@ -51,7 +51,7 @@ def share_server(cell: Cell, bundles: Bundles, least: Floats) -> tuple[Floats, f
     Each user's bracket is cut into steps, and steps are served by priority. The answer is within a step of that
     for each user, which narrows the brackets. Unlike a search on the price, this is not slowed by ties or jumps.
     """
-    count, room = len(least), max(cell.server * (1 - LEEWAY) - least.sum(), 0.0)
+    count, room = len(least), cell.server - least.sum()
     steps = int(np.clip(4096 // bundles.snr.size, 16, 128))
     ends = np.arange(1.0, steps + 1)[:, None]
     low, width = least, np.minimum(bundles.best_rate - least, room)

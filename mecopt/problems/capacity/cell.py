@@ -9,8 +9,8 @@ from mecopt.core.arrays import NONE, Bools, Floats, Ints
 from mecopt.problems.capacity.bundles import Bundles, Devices
 from mecopt.problems.capacity.utilities import Utility
 
-LEEWAY = 1e-12
-"""Limits are eased by this share, so that rounding never turns a feasible instance into an infeasible one."""
+_LEEWAY = 1e-12
+"""Requirements are eased by this share, so that rounding never turns a feasible instance into an infeasible one."""
 _NEGLIGIBLE_SNR = 1e-90
 _MOST_RUNGS = 32
 
@@ -41,8 +41,8 @@ class Cell:
         return cls(
             snr=np.where(snr > _NEGLIGIBLE_SNR, snr, 0.0),
             devices=Devices(per_nat, full_speed, np.minimum(top_speed, full_speed)),
-            required=required * (1 - LEEWAY),
-            server=server * (1 + LEEWAY),
+            required=required * (1 - _LEEWAY),
+            server=server,
             utility=utility,
         )
 
