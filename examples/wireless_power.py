@@ -75,12 +75,12 @@ def dual(instance, price, must, may):
     return value.max(axis=1) * (1 + 1e-12), modes[np.arange(len(price)), value.argmax(axis=1)]
 
 
-def best_price(instance, must, may, rounds):
+def best_price(instance, must, may):
     """The bound is convex in the price, so finer and finer grids close in on its least value."""
     local, per_nat, snr = instance.terms
     high = local.sum() + per_nat @ snr
     low = 1e-9 * high
-    for _ in range(rounds):
+    for _ in range(8):
         prices = np.geomspace(low, high, 21)
         bounds, modes = dual(instance, prices, must, may)
         near = np.clip(bounds.argmin() + np.array([-1, 0, 1]), 0, len(prices) - 1)
@@ -89,7 +89,7 @@ def best_price(instance, must, may, rounds):
 
 
 def complete(instance, choice, run):
-    price, _, _ = best_price(instance, choice.offloads, choice.offloads, rounds=7)
+    price, _, _ = best_price(instance, choice.offloads, choice.offloads)
     ratio = at_price(instance, price)[0][0] * choice.offloads
     return Schedule(offloads=choice.offloads, charging=1 / (1 + ratio.sum()), sending=ratio / (1 + ratio.sum()))
 
@@ -109,7 +109,7 @@ def exact(instance, run):
     """Branch on a device whose best mode changes at the best price. If none does, the bound is attained."""
 
     def node(must, may):
-        _, bound, (below, at, above) = best_price(instance, must, may, rounds=7)
+        _, bound, (below, at, above) = best_price(instance, must, may)
         if bound > run.objective:
             run.offer(at)
         torn = np.flatnonzero((below != at) | (above != at))

@@ -21,8 +21,8 @@ def solve_edited(formulation: Formulation, original: Contents, edits: Edits, run
     if edits.objective:
         _solve_for_another_objective(formulation, judge, run)
         return
-    how = "was edited" if edits.removed else "was edited to add constraints"
-    run.note(f"The model {how}. A bound is for the problem under the edited constraints, not for the original one.")
+    if edits:
+        run.note("The model was edited. A bound is for the problem under the edited constraints, not the original.")
     solve_formulation(formulation, run, recover=judge.offer_best)
     if run.findings.best is None and judge.saw_a_point:
         run.note("No solution is returned: none that the solver led to passes both the problem and your constraints.")

@@ -46,7 +46,8 @@ def solve_handed_out(formulation: Formulation, **limits: Any) -> Result:
     method = Method(
         name=original.name, kind="formulation", summary="", formulate=lambda *_: formulation, solvers=original.solvers
     )
-    if edits := edits_since(origin.contents, formulation.model):
+    edits = edits_since(origin.contents, formulation.model)
+    if edits or formulation.model is not origin.contents.model:
         # An edit may change the class of the model, so it is for the dispatcher to say which solvers can take it.
         solvers = tuple(dict.fromkeys([*original.solvers, *SOLVERS]))
         method = replace(

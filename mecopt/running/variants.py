@@ -46,7 +46,7 @@ def derive(
     `objective` replaces the base's, with its `sense` and `figure` (label and unit) if those differ.
 
     Each method is inherited: its solutions are checked again, and its bounds are kept unless the objective is new.
-    `edits` tells formulations, by name, about the change, and `exact` ends with the first of them. An edited model must
+    `edits` tells formulations, by name, about the change, and `exact` goes on with each in turn. An edited model must
     admit every solution of the variant; with a new objective, its own must be that one, in the same units.
     """
     original = catalog.find(base) if isinstance(base, str) else base
@@ -98,7 +98,7 @@ class _Variant:
                 method, formulate=partial(self._formulate, method), solve=partial(self._solve_edited, method)
             )
         if method.name == REFERENCE and self.edits:
-            summary = f"The exact method of {self.base.name}, and then the edited {next(iter(self.edits))}."
+            summary = f"The exact method of {self.base.name}, and then the edited {' and '.join(self.edits)}."
             return replace(method, summary=summary, formulate=None, solve=partial(self._exact, method))
         kind = method.kind if self.objective is None or method.kind == "bound" else "heuristic"
         summary = f"That of {self.base.name}, checked again{'; it proves no bound' if self.objective else ''}."
@@ -193,10 +193,10 @@ class _Variant:
     def _exact(self, method: Method, instance: Instance, run: Run) -> None:
         with suppress(TimeUp):
             self._solve_original(method, instance, run, _SHARE_FOR_THE_ORIGINAL)
-        edited = self.base.method(next(iter(self.edits)))
-        if not run.closed and not (edited.refuses and edited.refuses(instance, edited.options())):
-            run.options, run.solver = edited.options(), None
-            self._solve_edited(edited, instance, run)
+        for edited in map(self.base.method, self.edits):
+            if not run.closed and not (edited.refuses and edited.refuses(instance, edited.options())):
+                run.options, run.solver = edited.options(), None
+                self._solve_edited(edited, instance, run)
 
     def _base_run(self, run: Run, options: Options, share: float = 1.0, **more: Any) -> Run:
         limits = {"time_limit": share * run.remaining(), "gap": run.gap, "seed": run.seed}

@@ -1,14 +1,19 @@
 """The formulations, with the limits that a quick solution gives them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mecopt.algorithms.latency.baselines import RULES
 from mecopt.core.arrays import Ints
-from mecopt.core.formulation import Formulation
+from mecopt.core.formulation import Fidelity, Formulation
 from mecopt.core.run import Run
 from mecopt.problems.latency.allocation import latencies
 from mecopt.problems.latency.data import LatencyInstance
 from mecopt.problems.latency.scope import Scope, fastest_alone, scope_of
+
+_SNR_RANGE = (1e-4, 1e12)
+_LEAST_DEMAND = 1e-4
 
 
 def quick_association(instance: LatencyInstance) -> tuple[Ints, float]:
@@ -22,7 +27,12 @@ def minlp(instance: LatencyInstance, run: Run) -> Formulation:
     from mecopt.formulations.latency.minlp import build_as_printed, build_convex
 
     build = build_as_printed if run.options.form == "paper" else build_convex
-    return build(instance, _scope(instance, run), run.check_time)
+    scope = _scope(instance, run)
+    formulation = build(instance, scope, run.check_time)
+    if reason := _beyond_nonlinear_solvers(scope):
+        run.note(f"{reason} A solver's tolerances then outweigh terms of this model; use exact for a bound.")
+        return replace(formulation, fidelity=Fidelity.APPROXIMATION)
+    return formulation
 
 
 def milp(instance: LatencyInstance, run: Run) -> Formulation:
@@ -42,6 +52,16 @@ def sdp(instance: LatencyInstance, run: Run) -> Formulation:
     from mecopt.formulations.latency.sdp import build_sdp
 
     return build_sdp(instance, _scope(instance, run))
+
+
+def _beyond_nonlinear_solvers(scope: Scope) -> str | None:
+    for links in (scope.network.uplink, scope.network.downlink):
+        snr = links.snr[scope.allowed[links.sensor]]
+        if not ((snr >= _SNR_RANGE[0]) & (snr <= _SNR_RANGE[1])).all():
+            return "A link's SNR is outside {:g} to {:g}.".format(*_SNR_RANGE)
+        if (links.demand < _LEAST_DEMAND * scope.unit).any():
+            return f"A link needs less than {_LEAST_DEMAND:g} of a sensor's part of the latency."
+    return None
 
 
 def _scope(instance: LatencyInstance, run: Run) -> Scope:

@@ -3,6 +3,7 @@ import pytest
 
 import mecopt
 from mecopt.solvers.registry import available
+from tests.oracles.latency import hard_instance
 
 needs_ipopt = pytest.mark.skipif(not available("ipopt"), reason="Ipopt is not installed")
 
@@ -61,6 +62,19 @@ def test_the_convex_form_has_the_optimum_of_the_printed_model():
     assert convex.status == printed.status == "optimal"
     assert convex.model_value == pytest.approx(printed.model_value, rel=1e-3)
     assert convex.objective == pytest.approx(mecopt.solve(instance).objective, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", [146, 183])
+@pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
+def test_minlp_proves_no_bound_where_tolerances_outweigh_its_terms(seed):
+    result = mecopt.solve(hard_instance(seed), "minlp", time_limit=0.5)
+    assert result.bound is None
+    assert "use exact" in " ".join(result.notes)
+
+
+def test_a_time_limit_that_ends_a_build_logs_nothing(caplog):
+    assert mecopt.solve(cell(400, 10), "milp", time_limit=0.3).stopped == "time_limit"
+    assert not caplog.records
 
 
 def test_the_lift_tightens_the_relaxation_when_sensors_are_few():
