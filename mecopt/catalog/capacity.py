@@ -90,7 +90,8 @@ def _too_many(count: int, most: int, what: str, instead: str) -> str | None:
 
 def _model(name: str, summary: str, **rest: Any) -> Method:
     functions = {"formulate": _function(f"models:{name}"), "solve": _function(f"models:solve_{name}")}
-    return Method(name=name, kind="formulation", summary=summary, **functions | rest)
+    module = f"mecopt.formulations.capacity.{name}"
+    return Method(name=name, kind="formulation", summary=summary, imports=lambda *_: [module], **functions | rest)
 
 
 def _function(name: str) -> Lazy:
@@ -166,6 +167,7 @@ METHODS = (
         solve=_function("exact:exact"),
         solvers=("highs",),
         options=ExactOptions,
+        imports=_function("exact:imports"),
     ),
 )
 

@@ -1,6 +1,6 @@
 """One row of a problem's table of methods."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -31,3 +31,5 @@ class Method:
     """From the instance and the options, to why the method does not apply (another variant, too large), or None."""
     own_diagnosis: bool = False
     """It reports an infeasible instance itself, with metrics, so the problem's `diagnose` does not run before it."""
+    imports: Callable[[Any, Any], Iterable[str]] | None = None
+    """From the instance and the options, to the modules that it will import on the way. They are not timed."""

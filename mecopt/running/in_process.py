@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 from mecopt import catalog
@@ -48,6 +49,8 @@ def run_resolved(
     """As `run_method`, for a method that is already at hand."""
     require_applicable(instance, method, options, request.solver)
     solve = load_method(problem, method, request.solver)
+    for module in method.imports(instance, options) if method.imports else ():
+        import_module(module)
     if options is not None:
         request = replace(request, options=dict(options))
     if listener:

@@ -1,5 +1,7 @@
 """The proof of the optimum: subsets for few subcarriers, and outer approximation for any number."""
 
+from typing import Any
+
 from mecopt.algorithms.capacity.offers import Offers
 from mecopt.algorithms.capacity.subsets import is_small, search_subsets
 from mecopt.core.run import Run
@@ -11,7 +13,7 @@ _FINEST_GAP = 1e-9
 
 def exact(instance: CapacityInstance, run: Run) -> None:
     offers = Offers(instance, run)
-    if run.options.route == "auto" and is_small(instance.cell):
+    if _by_subsets(instance, run.options):
         search_subsets(offers)
         if run.bound <= run.objective * (1 + _FINEST_GAP):
             return
@@ -19,3 +21,11 @@ def exact(instance: CapacityInstance, run: Run) -> None:
         from mecopt.algorithms.capacity.search import search
 
         search(offers)
+
+
+def imports(instance: CapacityInstance, options: Any) -> list[str]:
+    return [] if _by_subsets(instance, options) else [f"{__package__}.search"]
+
+
+def _by_subsets(instance: CapacityInstance, options: Any) -> bool:
+    return options.route == "auto" and is_small(instance.cell)
