@@ -18,6 +18,8 @@ INFINITE = 1e20
 """Both solvers read a bound from here on as infinite."""
 ADVICE = "Rescale the model so that its numbers are near 1."
 
+_DWARFED = 1e-7  # as a row's span nears 1e9, both solvers begin to cut off optima
+_FEASIBILITY = 1e-6
 _TINY_COST = 1e-7  # the solvers' tolerance on reduced costs
 _LARGEST_COST = 64.0  # their tolerances on the objective are absolute, so a larger one is proven to more digits
 
@@ -76,7 +78,7 @@ def refuse_wild_numbers(form: MatrixForm, *, matrix: bool = True) -> None:
 
 
 def guard_rows(form: MatrixForm) -> GuardedRows:
-    """Scale up small rows, and remove what is still tiny by relaxing its row over the column's bounds."""
+    """Scale up small rows, and remove what is still tiny or dwarfed by relaxing its row over the column's bounds."""
     refuse_wild_numbers(form)
     matrix, largest = form.matrix.copy(), largest_in_rows(form.matrix)
     sides = np.abs(np.nan_to_num([form.row_lower, form.row_upper], posinf=0.0, neginf=0.0)).max(axis=0)
@@ -89,7 +91,8 @@ def guard_rows(form: MatrixForm) -> GuardedRows:
     lower, upper = scale * form.row_lower, scale * form.row_upper
     relaxed = np.zeros(len(scale), dtype=bool)
 
-    if (tiny := np.flatnonzero((np.abs(matrix.data) <= TINY) & (matrix.data != 0))).size:
+    unseen = (np.abs(matrix.data) <= TINY) | _dwarfed(matrix, form, lower, upper)
+    if (tiny := np.flatnonzero(unseen & (matrix.data != 0))).size:
         rows, columns, old = entry_rows(matrix)[tiny], matrix.indices[tiny], matrix.data[tiny]
         ends = np.array([form.lower[columns], form.upper[columns]])
 
@@ -113,6 +116,18 @@ def guard_rows(form: MatrixForm) -> GuardedRows:
         relaxed[rows] = True
     matrix.eliminate_zeros()
     return GuardedRows(matrix, lower, upper, scale, relaxed)
+
+
+def _dwarfed(matrix: sparse.csr_array, form: MatrixForm, lower: Floats, upper: Floats) -> Bools:
+    """The entries far below the largest of their row, whose terms move the row by less than a solver's tolerance."""
+    rows, sizes = entry_rows(matrix), np.abs(matrix.data)
+    dwarfed: Bools = sizes <= _DWARFED * largest_in_rows(matrix)[rows]
+    if dwarfed.any():
+        reach = np.maximum(np.abs(form.lower), np.abs(form.upper))[matrix.indices[dwarfed]]
+        side = np.nan_to_num(np.minimum(np.abs(lower), np.abs(upper)), posinf=0.0)[rows[dwarfed]]
+        with np.errstate(invalid="ignore"):
+            dwarfed[dwarfed.copy()] = sizes[dwarfed] * reach <= _FEASIBILITY * np.maximum(side, 1.0)
+    return dwarfed
 
 
 def guard_cost(form: MatrixForm) -> GuardedCost:

@@ -13,7 +13,7 @@ from mecopt.solvers.highs_engine import Answer, HighsEngine
 from mecopt.solvers.job import Finding, Job, failure
 from mecopt.solvers.matrix_form import MatrixForm
 from mecopt.solvers.outcome import Termination
-from mecopt.solvers.search import Search
+from mecopt.solvers.search import NODES_FOR_A_LOOK, Search
 
 TERMINATIONS = {
     "kOptimal": Termination.CONVERGED,
@@ -28,7 +28,6 @@ TERMINATIONS = {
 }
 """Any other status is a failure."""
 
-_NODES_FOR_A_START = 500
 _ROUNDING = 1e-9
 _NO_BOX = "Some variables have no bounds, so this rests on reduced costs below 1e-9 being 0."
 
@@ -75,7 +74,8 @@ def solve_milp(engine: HighsEngine, job: Job, start: Floats | None, load: Callab
     if start is not None and search.offer(start):
         _complete_start(engine, job, search, start)
     answer = run_with_cutoff()
-    if answer.status not in TERMINATIONS and not job.must_stop():
+    refuted = answer.status == "kInfeasible" and search.wants_second_opinion() and _finds_a_point(engine, job, search)
+    if (refuted or answer.status not in TERMINATIONS) and not job.must_stop():
         engine.reload(keep_basis=False)
         settings["presolve"] = "off"
         answer = run_with_cutoff()
@@ -91,6 +91,13 @@ def solve_milp(engine: HighsEngine, job: Job, start: Floats | None, load: Callab
     return search.finding(TERMINATIONS[answer.status], answer.point, bound, relaxed=engine.is_relaxed)
 
 
+def _finds_a_point(engine: HighsEngine, job: Job, search: Search) -> bool:
+    engine.native.clearSolver()
+    settings = {**job.options, "presolve": "off", "mip_max_nodes": NODES_FOR_A_LOOK, "mip_max_improving_sols": 1}
+    point = engine.run(job, settings, integral=True).point
+    return point is not None and search.offer(point) is None
+
+
 def _complete_start(engine: HighsEngine, job: Job, search: Search, start: Floats) -> None:
     """Look for a point with the start's integers.
 
@@ -101,7 +108,7 @@ def _complete_start(engine: HighsEngine, job: Job, search: Search, start: Floats
     given = np.flatnonzero(form.integer & np.isfinite(whole) & (form.lower <= whole) & (whole <= form.upper))
     if given.size:
         engine.native.clearSolver()
-        run = partial(engine.run, job, {**job.options, "mip_max_nodes": _NODES_FOR_A_START}, integral=True)
+        run = partial(engine.run, job, {**job.options, "mip_max_nodes": NODES_FOR_A_LOOK}, integral=True)
         if (point := engine.run_fixed(given, whole[given], run).point) is not None:
             search.offer(point)
 

@@ -13,7 +13,7 @@ from mecopt.solvers.job import Finding, Job, bad_option, crash, failure
 from mecopt.solvers.matrix_form import Translation
 from mecopt.solvers.outcome import Outcome, Termination
 from mecopt.solvers.scip_model import ScipModel
-from mecopt.solvers.search import Search
+from mecopt.solvers.search import NODES_FOR_A_LOOK, Search
 from mecopt.solvers.silence import Silence
 
 TERMINATIONS = {
@@ -98,6 +98,11 @@ def _optimise(model: ScipModel, job: Job, search: Search) -> Finding:
     native.includeEventhdlr(_Listener(on_event), "mecopt", "streams progress, and lets Python see Ctrl-C")
     with silence:
         status, point, dual_bound = run(model)
+        if status == "infeasible" and search.wants_second_opinion():
+            native.freeTransform()
+            native.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+            native.setParams({"limits/nodes": NODES_FOR_A_LOOK, "limits/time": min(job.remaining(), 1e20)})
+            point = run(model)[1]
         if status == "inforunbd":
             listening, job.on_bound = False, None
             native.freeTransform()

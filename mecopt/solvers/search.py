@@ -9,6 +9,9 @@ from mecopt.solvers.job import Finding, Job
 from mecopt.solvers.matrix_form import POINT_TOLERANCE, MatrixForm
 from mecopt.solvers.outcome import Termination
 
+NODES_FOR_A_LOOK = 500
+"""The length of a short search: to complete a start, or for a second opinion."""
+
 
 class Search:
     """Checks each point that a solver shows, keeps the best, and holds the solver's claims against it."""
@@ -40,6 +43,10 @@ class Search:
             return False
         size = max(abs(self.value), float(abs(self.form.cost * self.point).sum()), abs(self.form.cost).max(initial=0))
         return bound > self.value + 10 * POINT_TOLERANCE * (size or 1.0)
+
+    def wants_second_opinion(self) -> bool:
+        """Whether to test a claim of infeasibility by a short search without presolve, which is what usually errs."""
+        return self.point is None and self.job.cutoff == math.inf and not self.job.must_stop()
 
     def report_bound(self, bound: float) -> None:
         if self.job.wants_bound() and not self.refutes(bound):
