@@ -1,9 +1,7 @@
 """The mobility problem: `exact` beside the paper's model, our formulations and OMORA, in one slot and over a trace."""
 
 import argparse
-import resource
 import statistics
-import sys
 
 from harness import Family, arguments, fresh_processes, run
 
@@ -53,25 +51,21 @@ RUNS = [
 ]
 
 
-def simulate(policy: str, slots: int, tradeoff: float, clairvoyant: bool, seed: int) -> tuple[mecopt.Simulation, float]:
-    """One run and its peak memory in MB. Call it in a process of its own."""
+def simulate(policy: str, slots: int, tradeoff: float, clairvoyant: bool, seed: int) -> mecopt.Simulation:
     instance = mecopt.generate("mobility", seed=seed, slots=slots, tradeoff=tradeoff)
-    played = mecopt.simulate(instance, policy, clairvoyant=clairvoyant, gap=1e-6 if policy == "sdp" else 1e-4)
-    return played, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return mecopt.simulate(instance, policy, clairvoyant=clairvoyant)
 
 
 def runs(asked: argparse.Namespace) -> None:
     """Print a table of runs at the paper's size. Each cell is the worst of the seeds, and each ratio their median."""
-    print(
-        "\n| Policy | Slots | V | Run | A slot | Ratio | Worst slot gap | Clairvoyant bound | Its gap to a plan | Peak memory |"
-    )
-    print("|---|---|---|---|---|---|---|---|---|---|")
+    print("\n| Policy | Slots | V | Run | A slot | Ratio | Worst slot gap | Clairvoyant bound | Its gap to a plan |")
+    print("|---|---|---|---|---|---|---|---|---|")
     seeds, first = asked.seeds[:1] if asked.quick else asked.seeds, None
     with fresh_processes(asked.jobs) as pool:
         for policy, length, tradeoff, clairvoyant in RUNS:
             slots = length // 10 if asked.quick else length
             futures = [pool.submit(simulate, policy, slots, tradeoff, clairvoyant, seed) for seed in seeds]
-            played, megabytes = zip(*(future.result() for future in futures), strict=True)
+            played = [future.result() for future in futures]
             each = [one.seconds / one.slots for one in played]
             first = first or each
 
@@ -89,7 +83,6 @@ def runs(asked: argparse.Namespace) -> None:
                 worst("worst_slot_gap", "{:.0e}".format),
                 worst("clairvoyant_seconds", _seconds),
                 worst("clairvoyant_gap", percent),
-                f"{max(megabytes):,.0f} MB",
             ]
             print(f"| {' | '.join(cells)} |", flush=True)
 

@@ -73,7 +73,8 @@ def _safe_links(plans: Foresight, played: Ints) -> Bools:
     """Those that can do as much in their slot as the run's own could, had it always been flat out."""
     own = plans.along(played).top_rate[..., 0]
     earlier = np.vstack([np.zeros(own.shape[1]), plans.leftovers(own)[:-1]])
-    return plans.top_rate >= np.minimum(own, earlier + plans.demand)[..., None] * (1 - 1e-14)
+    needed: Floats = np.minimum(own, earlier + plans.demand)
+    return plans.top_rate >= needed[..., None] * (1 - 1e-14)
 
 
 def _cost_to_go(cost: Floats, migration: float) -> Floats:

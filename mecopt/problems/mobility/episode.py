@@ -67,18 +67,14 @@ class MobilityEpisode:
 def setup(instance: MobilityInstance, method: str, options: Mapping[str, Any]) -> Setup:
     """What a run changes about the paper's methods."""
     assert instance.trace is not None
-    notes = []
+    slots, notes = len(instance.trace.gain), []
     if method == "no-migration" and (cause := overfull_start(instance)):
         raise NotApplicable(f"method 'no-migration' does not apply: {cause}")
     if method == "no-local":
         instance = without_cpus(instance)
         notes.append("No device may use its CPU, so outages and the clairvoyant bound are those for max_cpu = 0.")
     rounds_an_sdp = method == "omora" or options.get("resources") == "alternation"
-    if (
-        rounds_an_sdp
-        and options.get("association", "auto") == "auto"
-        and len(instance.trace.gain) > _LONGEST_RUN_BY_SDP
-    ):
+    if rounds_an_sdp and options.get("association", "auto") == "auto" and slots > _LONGEST_RUN_BY_SDP:
         options = {**options, "association": "assignment"}
         notes.append(
             f"As the run is longer than {_LONGEST_RUN_BY_SDP} slots, P2.3 is solved as the assignment problem "
