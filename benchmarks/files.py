@@ -159,8 +159,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for table in (loading(folder, 1000 if asked.quick else 100_000, suffixes), refusing(folder, names)):
-            for line in (*table, ""):
+            for line in table:
                 print(line, flush=True)
+            print()
 
 
 if __name__ == "__main__":

@@ -46,6 +46,9 @@ def _as_mapping(problem: Problem, decisions: Any, lengths: Mapping[str, int]) ->
     if isinstance(decisions, Mapping):
         return decisions
     forms = [fields_of(form) for form in (*problem.choices, problem.solution)]
+    headings = list(getattr(decisions, "columns", ()))
+    if any(heading in form for heading in headings for form in forms):
+        return {heading: decisions[heading] for heading in headings}
     alone = {name: field for form in forms if len(form) == 1 for name, field in form.items()}
     if (is_list(decisions) or hasattr(decisions, "__array__")) and (name := name_of_bare(alone, decisions, lengths)):
         return {name: decisions}

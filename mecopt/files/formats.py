@@ -1,5 +1,6 @@
 """Picks the format of a file by its suffix. Each format's libraries are imported on first use."""
 
+import math
 import os
 import shutil
 from importlib import import_module
@@ -7,10 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from mecopt.core.errors import InputError
-from mecopt.core.schema import every_field
+from mecopt.core.faults import Fault
+from mecopt.core.limits import MOST_BYTES, MOST_ENTRIES
+from mecopt.core.schema import Instance, axis_lengths, every_field
 from mecopt.files import atomic
 from mecopt.files.document import Document
 from mecopt.files.items import Saved
+from mecopt.files.notes import warn
 from mecopt.files.raw import BadFile
 
 _WRITTEN = {
@@ -64,6 +68,9 @@ def write(value: Any, path: Path) -> None:
         raise InputError(f"{path}: a text in it is not valid Unicode; mend that text, or use .json.") from None
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+    size = sum(file.stat().st_size for file in (path.iterdir() if kind == _FOLDER else [path]))
+    if size > MOST_BYTES or (isinstance(value, Instance) and _entries(value) > MOST_ENTRIES):
+        warn(str(path), [Fault((), "it is written, but is past the limits on what mecopt reads from a file.")])
 
 
 def check_target(path: Path, kind: str) -> None:
@@ -89,6 +96,11 @@ def check_target(path: Path, kind: str) -> None:
 
 def keeps_nesting(path: Path) -> bool:
     return _WRITTEN.get(path.suffix.lower()) in ("json", "yaml")
+
+
+def _entries(instance: Instance) -> int:
+    lengths, fields = axis_lengths(instance), every_field(type(instance))
+    return sum(math.prod(lengths.get(axis, 0) for axis in field.axes) for field in fields.values())
 
 
 def _written_as(path: Path) -> str:

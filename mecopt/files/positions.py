@@ -10,7 +10,7 @@ import numpy as np
 
 from mecopt.core.arrays import Floats
 from mecopt.core.errors import InputError
-from mecopt.core.faults import MOST_FAULTS, Fault, InvalidData
+from mecopt.core.faults import MOST_FAULTS, Fault, InvalidData, Unreadable
 from mecopt.core.schema import Field, Kind
 from mecopt.core.values import Context, read_array
 from mecopt.files.csv_format import read_sheet
@@ -82,7 +82,7 @@ def _in_sheet(cells: Cells, path: str) -> _Points:
     columns = find_columns(cells, Vocabulary(fields, ()), []) if len(cells) else None
     if columns is None:
         return _without_header(cells, path)
-    numbers = Numbers(cells.sheet, [column.cells for column in columns.known])
+    numbers = Numbers([column.cells for column in columns.known])
     found, faults = {}, list(columns.faults)
     for column in columns.known:
         name = _COORDINATE[column.heading.name]
@@ -105,7 +105,7 @@ def _in_sheet(cells: Cells, path: str) -> _Points:
 
 
 def _coordinate(name: str, values: Any, field: Field) -> Floats:
-    if hasattr(values, "why"):
+    if isinstance(values, Unreadable):
         raise InvalidData([Fault((name,), values.why)])
     numbers: Floats = read_array(values, field, field.axes, Context({}), lambda *indices: (name, *indices))
     if len(outside := np.flatnonzero(np.abs(numbers) > _LARGEST[name])[: MOST_FAULTS + 1].tolist()):
@@ -118,7 +118,7 @@ def _without_header(cells: Cells, path: str) -> _Points:
     """Two columns are metres if they cannot be degrees."""
     block = take_apart(cells, ("points", "coordinates"), {"coordinates": 2}, []) if len(cells) else None
     if block is not None and block.header is None and block.body.shape[1] == 2:
-        values = Numbers(cells.sheet, [block.body]).read(block.body)
+        values = Numbers([block.body]).read(block.body)
         try:
             metres = read_array(values, _METRES, ("points", "coordinates"), Context({}), lambda *i: ("positions", *i))
         except InvalidData as error:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mecopt import catalog
+from mecopt.core.audit import Check
 from mecopt.core.decisions import read_decisions
 from mecopt.core.errors import InputError, suggest
 from mecopt.core.faults import MOST_FAULTS, Fault, InvalidData, shown
@@ -64,8 +65,8 @@ def read_instance(document: Document, index_base: int | None = None, *, beside_s
 
 def read_solution(instance: Instance, source: Any, *, index_base: int | None = None) -> Record:
     """A full solution or a choice, from a path, a result, a dict or an array."""
-    if isinstance(source, Result) or (hasattr(source, "solution") and hasattr(source, "violations")):
-        source = {"problem": getattr(source, "problem", None), "format": FORMAT, "solution": source.solution}
+    if isinstance(source, Result | Check):
+        source = {"problem": getattr(source, "problem", None), "solution": source.solution}
     document = open_source(source)
     solution = decisions_in(document, catalog.problem_of(instance), axis_lengths(instance), index_base)
     report(document)

@@ -91,7 +91,8 @@ def _message(error: Any) -> str:
 @cache
 def _adapter(kind: type) -> pydantic.TypeAdapter[Any]:
     # pydantic takes no settings for a dataclass by itself, but does for a list of them.
-    return pydantic.TypeAdapter(GenericAlias(list, kind), config={"arbitrary_types_allowed": True})
+    several: Any = GenericAlias(list, kind)
+    return pydantic.TypeAdapter(several, config={"arbitrary_types_allowed": True})
 
 
 def _series(given: Any) -> Series:

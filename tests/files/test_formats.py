@@ -14,7 +14,7 @@ from scipy.sparse import csc_array
 import mecopt
 from mecopt.core.errors import InputWarning
 from mecopt.core.limits import MOST_BYTES
-from mecopt.files import raw
+from mecopt.files import formats, raw
 from mecopt.files.mat_elements import read_variables
 from mecopt.files.reading import read_solution
 
@@ -217,3 +217,9 @@ def test_every_format_counts_its_entries(suffix, small, tmp_path, refusal, monke
     mecopt.save(small("energy", users=200), tmp_path / f"cell{suffix}")
     monkeypatch.setattr(raw, "MOST_ENTRIES", 900)
     assert "limit of 900 entries" in refusal(mecopt.load, tmp_path / f"cell{suffix}")
+
+
+def test_saving_warns_of_what_could_not_be_read_again(small, tmp_path, monkeypatch):
+    monkeypatch.setattr(formats, "MOST_ENTRIES", 900)
+    with pytest.warns(InputWarning, match="past the limits"):
+        mecopt.save(small("energy", users=200), tmp_path / "cell.npz")

@@ -71,6 +71,7 @@ MESSY = {
     "a matrix from savetxt": ("gain", "# gain\n1.0e-09 1.0e-10\n1.0e-11 1.0e-12\n1.0e-08 1.0e-13\n"),
     "a unit in the title": ("gain", "Path gain in dB\n\nUser,AP 1,AP 2\n1,-90,-100\n2,−110,-120\n3,-80,-130\n"),
     "a unit in the header": ("gain", "north (dB);south (dB)\n-90;-100\n-110,0;-120\n-80;-130\n"),
+    "scalars from pandas": ("scalars", ",0\nproblem,energy\nbandwidth,1e7\nnoise_density,1e-20\n"),
     "scalars in a row": ("scalars", "Problem,Bandwidth (MHz),noise_density\nEnergy,10,1e-20\n"),
     "scalars with a header": ("scalars", "name,unit,value\nproblem,,energy\nbandwidth,kHz,1e4\nnoise_density,,1e-20\n"),
 }
@@ -130,7 +131,8 @@ REFUSED = {
     "gain (gain.csv) is empty": ("gain", ""),
     "gains (gains.csv) is not a known field; did you mean 'gain'?": ("gains", "1,1\n"),
     "bandwidth (scalars.csv, line 4, column 2) is given twice": ("scalars", SHEETS["scalars"] + "bandwidth,5e6\n"),
-    "has 2 values": ("scalars", "problem,energy\nbandwidth (MHz),2,5\nnoise_density,1e-20\n"),
+    "unknown unit 'MHz or Hz'": ("scalars", "problem,energy\nbandwidth (MHz),2,Hz\nnoise_density,1e-20\n"),
+    "has 2 values": ("scalars", "problem,energy\nbandwidth (MHz),2,2\nnoise_density,1e-20\n"),
     "singel_ap (scalars.csv, line 1, column 1) is not a known": ("scalars", "singel_ap,true\n" + SHEETS["scalars"]),
 }
 
@@ -223,3 +225,11 @@ def test_a_bare_matrix_of_amounts_is_a_split(small, write):
         [7, 0],
         [0, 8],
     ]
+
+
+def test_an_empty_cell_takes_its_default_whatever_the_unit_of_its_column(small, tmp_path):
+    mecopt.save(small("capacity", users=2), tmp_path / "cell")
+    users = "power,capacitance,cycles_per_bit,max_cpu,weight (dB)\n0.1,1e-17,1000,5e8,10\n0.1,1e-17,1000,5e8,\n"
+    (tmp_path / "cell/users.csv").write_text(users)
+    with pytest.warns(InputWarning, match="has empty cells, which take the default of 1"):
+        assert mecopt.load(tmp_path / "cell").users.weight.tolist() == [10, 1]

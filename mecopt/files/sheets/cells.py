@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from mecopt.core.arrays import Bools, Ints
-from mecopt.core.faults import Unreadable, shown
+from mecopt.core.faults import Fault, InvalidData, Unreadable, shown
 from mecopt.core.numerals import read_numeral
 from mecopt.files.raw import check_entries
 
@@ -89,8 +89,8 @@ class Cells:
 class Numbers:
     """Reads cells with the decimal mark that their sheet is seen to use."""
 
-    def __init__(self, sheet: Sheet, evidence: Iterable[Cells]) -> None:
-        self._usual = "," if sheet.separator == ";" else "."
+    def __init__(self, evidence: Sequence[Cells]) -> None:
+        self._usual = "," if any(cells.sheet.separator == ";" for cells in evidence) else "."
         text = "\0".join(cell for cells in evidence for cell in cells.values.ravel().tolist() if type(cell) is str)
         if self._usual == "." and not _NOT_PLAIN.search(text):
             self._marks = {"."}
@@ -122,6 +122,11 @@ class Numbers:
             return Unreadable(f"is {shown(text)}, {numeral.doubt()}")
         value = numeral.value(mark)
         return f"{value:e} {numeral.unit}" if numeral.unit else float(value)
+
+
+def misread(message: str, cells: Cells | None = None) -> InvalidData:
+    """What is wrong with the field that is being read."""
+    return InvalidData([Fault((), message, "" if cells is None else cells.place())])
 
 
 def whole_number(cell: Any) -> int | None:

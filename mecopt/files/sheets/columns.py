@@ -83,13 +83,18 @@ def _from_columns(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Colu
     for position in np.flatnonzero(header.filled | body.filled.any(axis=0))[:_MOST_HEADINGS].tolist():
         text, values, place = header.values[position], body[:, position], header.place(position)
         if heading := _heading(text, vocabulary):
-            columns.known.append(Column(Heading(heading.name, heading.remark or units[position]), values, place))
+            columns.known.append(Column(_with_unit(heading, units[position]), values, place))
         elif text is None and (columns.known or columns.labels):
             advice = "name its field, or put numbers with a decimal comma in quotes"
             columns.faults.append(Fault((), f"a column has no heading; {advice}.", values[values.filled].place()))
         else:
             _add_other(columns, Column(Heading(text_of(text).strip()), values, place), axes)
     return columns
+
+
+def _with_unit(heading: Heading, unit: str) -> Heading:
+    """Two units that differ make one that is unknown, and so an error."""
+    return Heading(heading.name, " or ".join(dict.fromkeys(filter(None, [heading.remark, unit.strip("-")]))))
 
 
 def _are_units(header: Cells, texts: list[str], vocabulary: Vocabulary) -> bool:
@@ -121,7 +126,7 @@ def _names_first(cells: Cells, names: int) -> Cells:
 def _from_rows(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns:
     """A name in each row, then its value or values; after a single value, perhaps a unit and a remark."""
     columns, value_at, unit_at = Columns(), 1, None
-    for row in (cells[position] for position in range(min(len(cells), _MOST_HEADINGS * 50))):
+    for row in (cells[position] for position in range(len(cells))):
         texts = [simplified(text_of(cell)[:20]) for cell in row.values[:8]]
         if not columns.known and (found := [i for i, text in enumerate(texts) if i and text in _VALUE_HEADINGS]):
             value_at, unit_at = found[0], next((i for i, text in enumerate(texts) if text in _UNIT_HEADINGS), None)
@@ -130,7 +135,8 @@ def _from_rows(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns
         heading = _heading(name, vocabulary)
         if heading is None:
             # Above the first field, a row of text is a title or a header.
-            matters = columns.known or any(map(is_value, values.values[:1])) or vocabulary.resembles(text_of(name))
+            like_a_field = any(map(is_value, values.values[:1])) or vocabulary.resembles(text_of(name))
+            matters = columns.known or (name is not None and like_a_field)
             holds_value = any(cell not in (None, "-") for cell in values.values[:1])
             if holds_value and matters and not text_of(name).startswith("#"):
                 _add_other(columns, Column(Heading(text_of(name).strip() or "(no name)"), values, row.place()), axes)
@@ -146,8 +152,7 @@ def _from_rows(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns
         else:
             after = text_of(values.values[1:2].tolist()[0]).strip() if unit_at is None and len(values) > 1 else ""
             unit, values = unit or (after if re.fullmatch(r"\S+( ?/ ?\S+| per \S+)?", after) else ""), values[:1]
-        remark = heading.remark or re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit)
-        columns.known.append(Column(Heading(heading.name, remark), values, row.place()))
+        columns.known.append(Column(_with_unit(heading, re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit)), values, row.place()))
     return columns
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from mecopt.core.arrays import Ints
-from mecopt.core.faults import Fault, InvalidData
+from mecopt.core.faults import Fault
 from mecopt.core.shapes import words
-from mecopt.files.sheets.cells import Cells, text_of, whole_number
+from mecopt.files.sheets.cells import Cells, misread, text_of, whole_number
 from mecopt.files.vocabulary import bracketed, simplified
 
 _GENERAL = re.compile(r"(unnamed\d*|index|idx|id|no|nr|number|row|rownames?|name|label|[ijkmn])?")
@@ -67,7 +67,7 @@ class Labels:
         keys = [_key(cell) for cell in cells.values]
         if not keys or "" in keys or len(set(keys)) < len(keys):
             if len(set(keys)) > 1 and "" not in keys and all(map(_NUMBERED.fullmatch, keys)):
-                raise _fault(cells, f"has the same number for two of the {words(axis)}; number each once.")
+                raise misread(f"has the same number for two of the {words(axis)}; number each once.", cells)
             return np.arange(len(keys))
         positions = self._positions(axis, keys, cells)
         if (np.diff(positions) < 0).any():
@@ -89,7 +89,7 @@ class Labels:
             if (rows >= 0).all():
                 return rows
         wanted = " × ".join(f"{length} {words(axis)}" for axis, length in zip(axes, shape, strict=True))
-        raise _fault(columns[0], f"has {len(columns[0])} rows, but needs exactly one for each of {wanted}.")
+        raise misread(f"has {len(columns[0])} rows, but needs exactly one for each of {wanted}.", columns[0])
 
     def _positions(self, axis: str, keys: list[str], cells: Cells) -> Ints:
         distinct = list(dict.fromkeys(keys))
@@ -99,13 +99,13 @@ class Labels:
             distinct = [key for _, key in sorted(zip(numbers, distinct, strict=True))]
         elif numbers and axis in self._indexed and (distinct[0].isdigit() or names_axis(distinct[0], axis)):
             message = f"has {words(axis)} whose numbers do not count from 0 or 1 without gaps, though indices do"
-            raise _fault(cells, f"{message}; renumber both, or delete the numbers.")
+            raise misread(f"{message}; renumber both, or delete the numbers.", cells)
         seen = self._seen.setdefault(axis, distinct)
         if set(seen) == set(distinct):
             distinct = seen
         elif len(seen) == len(distinct) and set(seen) & set(distinct) and not (counted and _is_count(_numbers(seen))):
             where = cells[~np.isin(keys, seen)]
-            raise _fault(where, f"has a label that the {words(axis)} do not have elsewhere; make the labels agree.")
+            raise misread(f"has a label that the {words(axis)} do not have elsewhere; make the labels agree.", where)
         position = {key: number for number, key in enumerate(distinct)}
         return np.array([position[key] for key in keys], dtype=np.int64)
 
@@ -124,7 +124,3 @@ def _numbers(keys: Sequence[str]) -> list[int] | None:
 
 def _is_count(numbers: list[int] | None) -> bool:
     return numbers is not None and min(numbers) in (0, 1) and len(set(numbers)) == max(numbers) - min(numbers) + 1
-
-
-def _fault(cells: Cells, message: str) -> InvalidData:
-    return InvalidData([Fault((), message, cells.place())])

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from mecopt.core.conversion import is_unit
-from mecopt.core.faults import Fault, InvalidData, Unreadable
+from mecopt.core.faults import Fault, Unreadable
 from mecopt.core.numerals import narrowed, read_numeral
 from mecopt.core.schema import Axes
 from mecopt.core.shapes import words
 from mecopt.core.values import is_word_for_a_value
-from mecopt.files.sheets.cells import Cells, text_of
+from mecopt.files.sheets.cells import Cells, misread, text_of
 from mecopt.files.sheets.labels import Labels, counts_up, is_general_label, is_numbered, is_remark, names_axis, singular
 
 _MOST_TITLE_ROWS = 50
@@ -83,7 +83,7 @@ def arranged(block: Block, axes: Axes, labels: Labels) -> Cells:
         return body[labels.order(axes[0], columns[0])] if columns else body
     if len(columns) < len(axes) - 1 or not (block.header is not None or all(map(is_numbered, block.labels.values[0]))):
         wanted = " and ".join(f"the {words(singular(axis))}" for axis in axes[:-1])
-        raise InvalidData([Fault((), f"needs a header, and {wanted} at the start of each row.", body.place())])
+        raise misread(f"needs a header, and {wanted} at the start of each row.", body)
     return body[labels.arrangement(axes[:-1], columns)]
 
 

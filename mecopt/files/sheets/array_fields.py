@@ -1,0 +1,74 @@
+"""Reads a field that has a sheet to itself: a matrix, a trace, or bare decisions."""
+
+from collections.abc import Mapping
+
+from mecopt.core.faults import Fault
+from mecopt.core.schema import Field, Kind
+from mecopt.core.shapes import fitting_shape, words
+from mecopt.core.units import listed
+from mecopt.files.sheets.cells import EMPTY, Cells, Numbers, misread
+from mecopt.files.sheets.gathering import Gathering
+from mecopt.files.sheets.labels import singular
+from mecopt.files.sheets.matrices import Block, arranged, is_marks, is_turned, take_apart
+from mecopt.files.vocabulary import Heading
+
+
+def read_array(found: Gathering, heading: Heading, cells: Cells) -> None:
+    field = found.vocabulary.fields[heading.name]
+    with found.reading(heading.name, cells.sheet.title):
+        block = _block(field, cells, found.lengths, found.notes)
+        units = (block.units() if field.kind is Kind.QUANTITY else set()) | ({heading.remark} - {""})
+        if len(units) > 1:
+            raise misread(f"is said to be in {listed(sorted(units))}; give one unit.")
+        body = _body(found, heading.name, field, block)
+        values = Numbers([body]).read(body, None if field.nullable else EMPTY)
+        # The title above indices may say where they start.
+        remark = next(iter(units), block.above if field.into else "")
+        found.enter(Heading(heading.name, remark), values, cells.sheet.title, body)
+        if shape := fitting_shape(values, field.axes, found.lengths):
+            found.lengths.update(zip(field.axes, shape, strict=True))
+
+
+def read_bare(found: Gathering, cells: Cells) -> None:
+    """Their shape shows which decisions they are."""
+    likeliest = found.vocabulary.alone[0]
+    body = _block(found.vocabulary.fields[likeliest], cells, found.lengths, []).body
+    read_array(found, Heading(found.vocabulary.bare(Numbers([body]).read(body), found.lengths) or likeliest), cells)
+
+
+def _block(field: Field, cells: Cells, lengths: Mapping[str, int], notes: list[Fault]) -> Block:
+    if len(field.axes) > 1:
+        return take_apart(cells, field.axes, lengths, notes)
+    if field.into and field.axes:
+        body = take_apart(cells, (*field.axes, field.into), lengths, []).body
+        if body.shape[1] == lengths.get(field.into) and is_marks(body):
+            return take_apart(cells, (*field.axes, field.into), lengths, notes)
+    # Any other vector is a matrix with one column.
+    return take_apart(cells, (*(field.axes or ["rows"]), "value"), {**lengths, "value": 1}, notes)
+
+
+def _body(found: Gathering, name: str, field: Field, block: Block) -> Cells:
+    """The numbers, in the order of their labels."""
+    if not field.axes or not block.body.addresses.size:
+        return block.body
+    if len(field.axes) == 1 and 1 in block.body.shape:
+        return _vector(found, field.axes[0], block)
+    axes = field.axes if len(field.axes) > 1 else (*field.axes, field.into)
+    turned = is_turned(block, axes[-2], axes[-1], found.labels)
+    if turned and field.into:
+        return arranged(block, axes[::-1], found.labels).turned()
+    row, column = (words(singular(axis)) for axis in axes[-2:])
+    if turned:
+        raise misread(f"is transposed, as its labels show; give a row for each {row} and a column for each {column}.")
+    if turned is None and len(axes) == 2 and row != column and len(block.body) == block.body.shape[1] > 1:
+        message = f"is square and its axes have no names, so it is read with a row for each {row}."
+        found.notes.append(Fault((name,), message, block.body.sheet.title))
+    return arranged(block, axes, found.labels)
+
+
+def _vector(found: Gathering, axis: str, block: Block) -> Cells:
+    if len(block.body) == 1 and block.header is not None:
+        return block.body.turned()[found.labels.order(axis, block.header)]
+    if block.body.shape[1] == 1 and block.labels.shape[1]:
+        return block.body[found.labels.order(axis, block.labels[:, 0])]
+    return block.body
