@@ -16,6 +16,7 @@ from mecopt.studies.table import Table
 
 _MOST_PANELS = 9
 _SKEWED = 10.0
+_DECADES = 100.0
 LACKING = "A hollow marker with −n lacks n instances."
 
 
@@ -49,8 +50,9 @@ def loss_figures(table: Table) -> Iterator[Drawing]:
     )
     yield draw("excess", caption, [quality.distribution], height=0.75 + 0.36 * len(quality.methods))
     if len(plan.points) > 1:
-        axis = Axis(f"median {quality.label}", PERCENT, log=False)
-        charts = [replace(chart, y=axis) for chart in sweep_charts(table, loss_of(plan).key, median=True)]
+        charts = [
+            _of_losses(chart, quality.label, plan.gap) for chart in sweep_charts(table, loss_of(plan).key, median=True)
+        ]
         yield from _pages("excess-by-sweep", f"The median {quality.label} at each point. {LACKING}", charts)
 
 
@@ -58,9 +60,10 @@ def time_figures(table: Table) -> Iterator[Drawing]:
     """What each method gives for its time."""
     plan, quality = table.plan, Quality(table)
     if quality.timed:
-        yield draw(
-            "time-quality", "Time against quality: medians, with lines over the quartiles.", [quality.against_time]
-        )
+        caption = "Time against quality: medians, with lines over the quartiles."
+        if any(contender.request.by_user for contender in plan.contenders):
+            caption += " The time of your own code leaves out the completion of its decisions."
+        yield draw("time-quality", caption, [quality.against_time])
     if not quality.methods:
         return
     caption = "Performance profiles. Left: the share of instances on which a method loses at most so much. "
@@ -73,6 +76,14 @@ def time_figures(table: Table) -> Iterator[Drawing]:
     else:
         caption, panels = caption.replace("profiles. Left:", "profile:"), [quality.loss_profile]
     yield draw("profile", f"{caption}A run with no figure never counts.", panels)
+
+
+def _of_losses(chart: Chart, label: str, gap: float) -> Chart:
+    """Where losses span decades the axis is logarithmic, and a method that loses nothing has no place on it."""
+    losing = [series for series in chart.series if np.nanmax(series.y) > gap]
+    values = np.concatenate([np.empty(0), *(series.y for series in losing)])
+    log = bool(losing) and gap < np.nanmin(values) < np.nanmax(values) / _DECADES
+    return replace(chart, y=Axis(f"median {label}", PERCENT, log=bool(log)), series=losing if log else chart.series)
 
 
 def _pages(name: str, caption: str, charts: Sequence[Chart]) -> Iterator[Drawing]:

@@ -16,7 +16,7 @@ from mecopt.studies.statistics import EVERY_POINT, Line, estimate, line_of
 from mecopt.studies.table import Table
 
 _DIGITS = 4
-_ROUNDING = 1e-12
+_ROUNDING = 1e-9
 _FAILURES = {"errors": "in error", "rejected": "rejected", "skipped": "skipped", "missing": "missing"}
 
 
@@ -151,7 +151,7 @@ def _mean(line: Line, scale: Scale) -> str:
     mean, margin = line.mean / scale.size, (line.ci_high - line.mean) / scale.size
     if not (1e-4 * abs(mean) < margin and 1e-5 < margin < 1e5):
         return f"{mean:.{_DIGITS}g} ± {margin if margin > _ROUNDING * abs(mean) else 0:.2g}"
-    decimals = max(0, 1 - math.floor(math.log10(margin)))
+    decimals = max(0, 1 - math.floor(math.log10(min(margin, abs(mean) or margin))))
     return f"{mean:.{decimals}f} ± {margin:.{decimals}f}"
 
 

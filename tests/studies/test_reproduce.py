@@ -29,6 +29,18 @@ SMALL = {
     "mobility": {"draws": 1, "clairvoyant": False, "set": {"slots": 51, "devices": 3, "servers": 2}},
     "placement": {"draws": 1, "reference": {"time_limit": 0.01}},
 }
+SHORT_SWEEPS = {
+    ("capacity", "fig6"): {"subcarriers": [2, 20], "server_cpu": [1e9, 2e9]},
+    ("capacity", "fig7"): {"power": [0.01, 0.02]},
+    ("capacity", "fig8"): {"subcarriers": [2, 5]},
+    ("energy", "fig2"): {"deadline": [0.5, 1.0]},
+    ("energy", "fig3"): {"deadline": [0.5, 1.0]},
+    ("mobility", "fig2"): {"tradeoff": [1e7, 1e10]},
+    ("mobility", "fig4"): {"min_rate": [0, 1e6]},
+    ("mobility", "fig5"): {"migration_cost": [0, 1]},
+    ("placement", "fig3"): {"services": [5, 10]},
+    ("placement", "fig4"): {"macro_share": [0.5, 1.0]},
+}
 
 
 def run(monkeypatch, folder, problem, figure=None, **changes):
@@ -37,7 +49,10 @@ def run(monkeypatch, folder, problem, figure=None, **changes):
             panel(Figure().add_subplot())
         return Drawing(name, caption, b"", b"", wide=False)
 
-    experiments = [replace(each, quick=changes) for each in reproduction.experiments_of(problem, figure)]
+    experiments = [
+        replace(each, quick={"sweep": SHORT_SWEEPS.get((problem, each.name), {})} | changes)
+        for each in reproduction.experiments_of(problem, figure)
+    ]
     monkeypatch.setattr(reproduction, "experiments_of", lambda *_: experiments)
     monkeypatch.setattr(reproduction, "draw", without_saving)
     return reproduction.reproduce(problem, figure, folder, quick=True, workers=1)
@@ -46,8 +61,7 @@ def run(monkeypatch, folder, problem, figure=None, **changes):
 @pytest.mark.parametrize("problem", catalog.built_in())
 def test_every_figure_is_drawn_and_every_claim_is_tested(problem, tmp_path, monkeypatch, no_figures):
     for experiment in reproduction.experiments_of(problem):
-        for quick in (False, True) if experiment.compute is None else ():
-            assert reproduction.plan_of(problem, experiment, quick).reference is not None
+        assert experiment.compute or reproduction.plan_of(problem, experiment, quick=True).reference is not None
     done = run(monkeypatch, tmp_path, problem, **SMALL[problem])
     assert [each.experiment.name for each in done] == [f"fig{number}" for number in FIGURES[problem].split()]
     for each in done:

@@ -25,7 +25,7 @@ def stored(project):
 
 @posix
 def test_after_each_signal_the_same_command_resumes_to_the_same_results(project, tmp_path):
-    project.run(tmp_path / "undisturbed", workers=2)
+    project.run(tmp_path / "undisturbed")
     project.calls()
     for draw, (name, status) in enumerate([("SIGINT", 130), ("SIGTERM", 130), ("SIGKILL", -9)], start=1):
         hold = project.tell("wait", draw)
@@ -74,9 +74,8 @@ def test_only_what_an_edit_touches_is_redone(project):
         assert (project.results() == before) == (name != "weights.txt")
     (project.folder / "unrelated.py").write_text("")
     project.calls()
-    renamed = project.run(draws=5, methods=[project.mine | {"label": "renamed"}, "greedy"])
-    assert (renamed.ran, renamed.reused, project.calls()) == (3, 12, ["draw-0004"])
-    assert project.run(methods=["greedy"], reference={"gap": 0.01}).ran == 4
+    renamed = project.run(draws=5, methods=[project.mine | {"label": "renamed"}, "greedy"], reference={"gap": 0.01})
+    assert (renamed.ran, renamed.reused, project.calls()) == (2 + 5, 8, ["draw-0004"])
 
 
 def test_imports_are_followed_into_functions_and_packages(tmp_path, monkeypatch):

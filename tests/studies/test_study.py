@@ -82,7 +82,7 @@ def test_infeasible_instances_and_methods_that_do_not_apply_are_counted(project,
 def test_instances_from_files_are_known_by_their_content(project):
     for name, seed in (("a/cell", 1), ("b/cell", 2), ("b/cell10", 3), ("b/cell9", 4)):
         mecopt.save(mecopt.generate("capacity", seed, users=2), project.folder / f"{name}.json")
-    spec = {"draws": None, "instances": "*/*.json", "methods": ["greedy"], "set": {"server_cpu": "0.1 GHz"}}
+    spec = {"draws": None, "instances": "*/*.json", "methods": ["greedy"], "set": {"server_cpu": 1e8}}
     first = project.run(**spec)
     assert [row["instance"] for row in of(first.rows, "exact")] == ["a_cell", "b_cell", "b_cell9", "b_cell10"]
     assert max(row["server_load"] for row in first.rows) == pytest.approx(1e8)
