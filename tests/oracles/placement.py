@@ -169,17 +169,23 @@ class _Shares:
 
 
 def _slsqp(objective, slack, start, last=(-100, 0)):
-    """Restarts clear a poor estimate of the Hessian. Only feasible points are kept."""
-    best = point = start
-    settings = {"bounds": [(-100, 0)] * (len(start) - 1) + [last], "options": {"ftol": 1e-13, "maxiter": 100}}
-    for _ in range(6):
+    """Restarts clear a poor estimate of the Hessian. An infeasible end is pulled back, as the set is convex."""
+    best = start
+    settings = {"bounds": [(-100, 0)] * (len(start) - 1) + [last], "method": "SLSQP", "jac": "3-point"}
+    for tolerance, scale in ((1e-13, 1), (1e-11, 1e-2), (1e-13, 1), (1e-9, 1e2), (1e-13, 1), (1e-13, 1)):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            constraint = {"type": "ineq", "fun": slack}
-            point = minimize(objective, point, method="SLSQP", jac="3-point", constraints=constraint, **settings).x
-        if slack(point).min() > -1e-10:
-            gain = objective(best) - objective(point)
-            best = point if gain > 0 else best
-            if gain < 1e-10:
-                break
+            point = minimize(
+                lambda x, scale=scale: scale * objective(x),
+                best,
+                constraints={"type": "ineq", "fun": slack},
+                options={"ftol": tolerance * scale, "maxiter": 100},
+                **settings,
+            ).x
+        pulled = (point + pull * (start - point) for pull in [0, *np.geomspace(1e-9, 1, 19)])
+        point = next((each for each in pulled if slack(each).min() > -1e-11), best)
+        gain = objective(best) - objective(point)
+        best = point if gain > 0 else best
+        if gain < 1e-10 and best is not start:
+            break
     return best

@@ -23,7 +23,8 @@ from mecopt.solvers.outcome import Termination
 WHOLE = 1e-6
 """A decision this close to 0 or 1 counts as made."""
 _DEAREST = 1e9
-_SEEDS = np.exp([-1.2, -0.35, 0.0, 0.35, 1.2])
+_ROUGH = 0.3
+_SEEDS = np.exp([-0.9, -0.25, 0.0, 0.25, 0.9])
 _SIMPLEX = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
 """Devex pricing needs no set-up after each round of cuts, and the master is scaled already."""
 
@@ -40,7 +41,8 @@ class Start:
     def suits(self, scope: Scope) -> bool:
         """Whether to go on with this master, or to pay for a cold start on a much smaller one."""
         own = self.master.scope
-        return bool(scope.routes.sum() >= 0.4 * own.routes.sum() and (scope.most or not own.most))
+        shed = own.rejectable.sum() - scope.rejectable.sum()
+        return bool(scope.routes.sum() >= 0.4 * own.routes.sum() and shed <= 0.6 * len(own.rejectable))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,7 +104,7 @@ class Bounder:
     def solve(self, run: Run, cutoff: float, accuracy: float) -> tuple[float, Relaxed | None]:
         """A proven bound, and the point behind it unless that bound is the cutoff or the solver failed.
 
-        Cuts end once they could add no more than about `accuracy` to the bound.
+        Cuts end once they could add no more than about `accuracy` to the bound, or little beside what the levels hide.
         """
         master, levels, limit = self.master, self.levels, (cutoff - self._offset) / self._unit
 
@@ -111,8 +113,10 @@ class Bounder:
             which, slope = master.slopes_at(point, levels)
             cuts = master.cuts(which, slope, levels)
             broken = np.maximum(cuts.violation(point), 0.0)
-            gain = broken * np.sqrt(slope) * master.time_prices(self._prices().time)[which]
-            if gain.sum() < accuracy and broken.max(initial=0.0) < 0.05:
+            time_price = self._prices().time
+            gain = broken * np.sqrt(slope) * master.time_prices(time_price)[which]
+            enough = max(accuracy, _ROUGH * master.hidden_cost(point, levels, time_price).sum())
+            if gain.sum() < enough and broken.max(initial=0.0) < 0.1:
                 return None
             wanted = (broken > 1e-6) & ((gain * len(gain) > accuracy / 2) | (broken > 0.01))
             self._curves, self._slopes = np.append(self._curves, which[wanted]), np.append(self._slopes, slope[wanted])

@@ -48,6 +48,8 @@ class Search:
         self.network, self.scope, self.run = instance.network, scope, run
         self.local, self._branching = LocalSearch(instance, scope, run), ChoiceBranching(scope)
         self.nodes = 0
+        self._effort = 0
+        """The steps of local search spent near LP points."""
 
     def prove(self, enough: Callable[[], bool] = lambda: False) -> None:
         run, scope = self.run, self.scope
@@ -56,7 +58,11 @@ class Search:
         if self.network.admission_first:
             scope = scope.narrowed(most=int((run.solution.placement == NONE).sum()))
         root = _Region(scope, Levels(0 * scope.loudest, scope.loudest), prices=improved and improved.prices)
-        best_first(run, self._part(root), self._split, _PROOF, enough)
+        scopes = [scope]
+        if self.network.admission_first and scope.most == scope.fewest + 1:
+            scopes = [scope.narrowed(most=scope.fewest), scope.narrowed(fewest=scope.most)]
+        roots = [node for part in scopes for node in self._part(replace(root, scope=part))]
+        best_first(run, roots, self._split, _PROOF, enough)
 
     def _part(self, region: _Region) -> Iterator[Node[_Region]]:
         if not region.scope.is_empty:
@@ -99,7 +105,7 @@ class Search:
             return [region]
         if relaxed and scope.fewest < scope.most:
             return [replace(region, scope=part) for part in by_rejections(scope, relaxed)]
-        worthwhile = 0.15 * min(self._cutoff(scope) - region.bound, 0.05 * self._cost(scope))
+        worthwhile = min(0.15 * (self._cutoff(scope) - region.bound), 5e-4 * self._cost(scope))
         if relaxed and (ranges := by_interference(scope, region.levels, relaxed, worthwhile)):
             return [replace(region, levels=levels) for levels in ranges]
         return [replace(region, scope=part, branch=branch) for part, branch in self._branching.split(scope, relaxed)]
@@ -108,15 +114,17 @@ class Search:
         network, plan = self.network, relaxed.rounded(scope)
         if relaxed.is_whole:
             self.local.bound_of(plan.choice)
-        elif self.nodes <= 3 or self.nodes % max(4, math.isqrt(self.nodes)) == 0:
+        elif self._effort <= (15 if self.run.objective < self._ceiling(scope) else 25) * math.sqrt(self.nodes):
+            before = self.local.steps
             if network.admission_first:
                 self.local.fewest = int(self.run.bound // network.penalty)
             market = Market(self.scope, relaxed.prices, relaxed.interference)
-            late_price = 2 * float(relaxed.prices.time @ network.deadline[network.feed_service]) + self._cost(scope)
+            late_price = self.local.late_price(relaxed.prices)
             for rejected in range(math.ceil(relaxed.rejected - WHOLE), self.scope.most + 1)[:3]:
                 hopeless = network.penalty * rejected >= self.run.objective
                 if hopeless or self.local.repair(market, plan, len(plan.placement) - rejected, late_price):
                     break
+            self._effort += self.local.steps - before
 
     def _ceiling(self, scope: Scope) -> float:
         """No solution of the scope reaches this. It spares the LP a proof of infeasibility, which is slow."""

@@ -1,6 +1,7 @@
 """Finds good solutions: a beam search over combinations of priced moves, whose best are then polished."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,8 @@ from mecopt.problems.placement.scope import Scope
 from mecopt.problems.placement.shares import Prices
 
 _DESCENTS = 8
+_LONGEST_STRIDE = 4
+"""Services to try adding in one step."""
 
 
 class LocalSearch:
@@ -25,6 +28,7 @@ class LocalSearch:
         self.network = instance.network
         self.fewest = scope.fewest
         """The fewest rejections that are still worth trying for."""
+        self.steps = 0
         self._known: dict[bytes, float] = {}
 
     def bound_of(self, choice: Choice) -> float:
@@ -37,7 +41,7 @@ class LocalSearch:
         if (key := self._key(choice)) in self._known:
             return None
         polished = polish(self.instance, self._without_unused(choice), self.run, cutoff)
-        self._known[key] = polished.bound
+        self._known[key], self.steps = polished.bound, self.steps + 1
         if polished.solution and polished.objective < self.run.objective:
             self.run.offer(polished.solution)
         return polished if polished.solution else None
@@ -68,19 +72,32 @@ class LocalSearch:
 
     def improve(self, polished: Polished | None) -> Polished | None:
         """Take improving steps until there is none, and return where they end."""
-        while polished and polished.solution and polished.prices and not self.run.closed:
-            market, plan = _around(self.scope, polished.solution, polished.prices)
-            admitted = int((plan.placement != NONE).sum())
-            rejected = len(plan.placement) - admitted
-            may_drop = rejected < self.scope.most and not self.network.admission_first
-            counts = [admitted + 1] * (rejected > self.fewest) + [admitted] + [admitted - 1] * may_drop
-            plans = (each for count in counts for each in self._neighbours(market, plan, count))
-            tried = (self.attempt(each.choice, polished.objective) for each in plans)
+        while polished and not self.run.closed:
             present = polished.objective
-            if (better := next((each for each in tried if each and each.objective < present), None)) is None:
+            better = next((each for each in self._steps_from(polished) if each and each.objective < present), None)
+            if better is None:
                 break
             polished = better
         return polished
+
+    def _steps_from(self, polished: Polished) -> Iterator[Polished | None]:
+        assert polished.solution and polished.prices
+        market, plan = _around(self.scope, polished.solution, polished.prices)
+        admitted = int((plan.placement != NONE).sum())
+        rejected = len(plan.placement) - admitted
+        for more in (_LONGEST_STRIDE, 1):
+            if rejected - more >= self.fewest and (plans := self._neighbours(market, plan, admitted + more)):
+                yield from (self.attempt(each.choice, polished.objective) for each in plans[:2])
+                if more == 1 and self.network.admission_first:
+                    yield self.make_feasible(plans[0].choice, 5 * self.late_price(polished.prices))
+        may_drop = rejected < self.scope.most and not self.network.admission_first
+        for count in range(admitted, admitted - 1 - may_drop, -1):
+            yield from (self.attempt(each.choice, polished.objective) for each in self._neighbours(market, plan, count))
+
+    def late_price(self, prices: Prices) -> float:
+        """More than all deadlines together are worth at these prices."""
+        worth = float(prices.time @ self.network.deadline[self.network.feed_service])
+        return 2 * worth + self.scope.typical_cost * len(self.network.deadline)
 
     def _without_unused(self, choice: Choice) -> Choice:
         association = np.where(self.network.in_use(choice.placement), choice.association, NONE)
@@ -93,6 +110,7 @@ class LocalSearch:
     def _neighbours(self, market: Market, plan: Plan, admitted: int) -> list[Plan]:
         """The best plans that the model prefers to this one, and that admit this many or come closer to it."""
         self.run.check_time()
+        self.steps += 1
         moves, missing = market.moves(plan), admitted - int((plan.placement != NONE).sum())
         load, elasticity = market.load_and_elasticity(plan)
         chosen = beam(moves, Surcharge(market.scarcity, elasticity), load, missing, self.run.rng)

@@ -45,13 +45,14 @@ class Master:
         self.processing = self._add(scope.hosts)
         self.level = self._add(scope.loudest > 0)
 
-        # Where a service may be rejected, each feed has an upload time of its own, which needs no big M.
-        if (scope.rejectable & scope.hosts.any(axis=1)).any():
-            self.upload = times = self._add(scope.routes.any(axis=2))
-            sender, on = network.feed_device, self.route
-        else:
-            times, sender, on = self._add(scope.links), np.arange(len(scope.links)), self.assign[:, :, None]
-            self.upload = np.where(scope.routes.any(axis=2), times[network.feed_device], NONE)
+        # The feeds of a device share one upload time. One that may be rejected has its own, which needs no big M.
+        feeds, sure = scope.routes.any(axis=2), ~scope.rejectable[network.feed_service]
+        has_sure = np.bincount(network.feed_device, sure, len(scope.links)) > 0
+        shared, own = self._add(scope.links & has_sure[:, None]), self._add(feeds & ~sure[:, None])
+        self.upload = np.where(feeds & sure[:, None], shared[network.feed_device], own)
+        times, sender = np.vstack([shared, own]), np.append(np.arange(len(shared)), network.feed_device)
+        assigned = np.pad(self.assign[:, :, None], ((0, 0), (0, 0), (0, len(self.level) - 1)), constant_values=NONE)
+        on = np.vstack([assigned, self.route])
         stream, station = np.nonzero(times != NONE)
         self._links, self._hosts = links, hosts = (sender[stream], station), np.nonzero(scope.hosts)
         padding = np.full((len(hosts[0]), on.shape[2] - 1), NONE)
