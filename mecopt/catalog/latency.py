@@ -35,8 +35,8 @@ class MilpOptions(Options):
 
 
 class ExactOptions(Options):
-    route: Literal["auto", "slices", "outer"] = option(
-        "auto", "slices: branch and price; outer: outer approximation; auto: enumeration or the better of these"
+    route: Literal["auto", "prices", "slices", "outer"] = option(
+        "auto", "prices: no branching; slices: branch and price; outer: outer approximation; auto: by the instance"
     )
 
 

@@ -19,6 +19,7 @@ METHODS = [
     "relaxation",
     "sdp",
     "exact",
+    "exact,route=prices",
     "exact,route=slices",
     "exact,route=outer",
 ]

@@ -11,8 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mecopt.algorithms.best_first import Node, best_first
-from mecopt.algorithms.latency.master import Box, Master, Relaxed
+from mecopt.algorithms.latency.master import Box, Master
 from mecopt.core.arrays import Floats
+from mecopt.problems.latency.prices import Relaxed
 
 _WHY = "branch and bound, with outer approximation by price cuts on HiGHS"
 _WORTH_SPLITTING = 0.2

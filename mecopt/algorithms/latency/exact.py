@@ -2,22 +2,23 @@
 
 from fractions import Fraction
 from math import gcd, lcm
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mecopt.algorithms.latency.brute_force import count_associations, screened_enumeration
 from mecopt.algorithms.latency.models import quick_association
+from mecopt.algorithms.latency.pricing import relax_by_prices
+from mecopt.algorithms.latency.tabu import TabuSearch
 from mecopt.core.arrays import Floats
 from mecopt.core.run import Run
 from mecopt.problems.latency.data import LatencyInstance
 from mecopt.problems.latency.network import Network
+from mecopt.problems.latency.prices import Relaxed
 from mecopt.problems.latency.scope import Scope, scope_of
 
-if TYPE_CHECKING:
-    from mecopt.algorithms.latency.master import Relaxed
-
 _MOST_ENUMERATED_LINKS = 2_000_000
+_MANY_PAIRS = 3_000
+_MOST_PAIRS = 200_000
 _MOST_LEVELS = 5_000
 _POWER_LIMITED = 0.4
 
@@ -33,18 +34,25 @@ def exact(instance: LatencyInstance, run: Run) -> None:
     )
     if few and run.options.route == "auto":
         screened_enumeration(instance, scope.allowed, run)
-    else:
-        _search(scope, run)
+        return
+    if scope.allowed.size >= _MANY_PAIRS or run.options.route == "prices":
+        root = relax_by_prices(scope, run)
+        TabuSearch(scope.network, root, run).run(0 if run.closed else 2000)
+    if run.closed or run.options.route == "prices":
+        return
+    if scope.allowed.size > _MOST_PAIRS:
+        run.note(f"With more than {_MOST_PAIRS:,} pairs there is no branching, so the gap stays as it is.")
+        return
+    _search(scope, run)
 
 
 def _search(scope: Scope, run: Run) -> None:
     from mecopt.algorithms.latency.boxes import BoxSearch
     from mecopt.algorithms.latency.master import Master
     from mecopt.algorithms.latency.slices import SliceSearch
-    from mecopt.algorithms.latency.tabu import TabuSearch
 
     def prove(bound: float) -> None:
-        run.prove(min(bound, run.objective), "the linear relaxation with price cuts")
+        run.prove(bound, "the linear relaxation with price cuts")
 
     run.used("highs")
     network, quantum = scope.network, _quantum(scope.network.work)
@@ -69,7 +77,7 @@ def _search(scope: Scope, run: Run) -> None:
         BoxSearch(master, levels).run(levels[0], levels[-1])
 
 
-def _power_limited(root: "Relaxed") -> bool:
+def _power_limited(root: Relaxed) -> bool:
     """Whether a phase depends on power so much that one set of prices is a poor model of it."""
     return any(price.sum() / (1 + price.sum()) > _POWER_LIMITED for price in (root.uplink_price, root.downlink_price))
 

@@ -11,7 +11,7 @@ from mecopt.algorithms.latency.price_cuts import DownlinkCuts, UplinkCuts
 from mecopt.core.arrays import Floats, Ints
 from mecopt.core.run import Run
 from mecopt.formulations.latency.milp import build_master
-from mecopt.problems.latency.prices import radio_costs
+from mecopt.problems.latency.prices import Relaxed, radio_costs
 from mecopt.problems.latency.radio import phase_of_shares
 from mecopt.problems.latency.scope import Scope
 from mecopt.solvers.cut_loop import cut_loop
@@ -33,29 +33,14 @@ class Box:
     computing: Range
 
 
-@dataclass(frozen=True, eq=False)
-class Relaxed:
-    """An optimum of the master as an LP. Times are in seconds."""
-
-    bound: float
-    shares: Floats
-    uplink_time: float
-    uplink_price: Floats
-    downlink_price: Floats
-    radio: Floats
-    """C_km at these prices, and inf for a pair that is too slow even alone."""
-    server_price: Floats
-    """λ_m: what a second of load on each server costs."""
-
-
 class Master:
     """`quantum`, if not 0, is the work in cycles of which every task is a multiple."""
 
     def __init__(self, scope: Scope, run: Run, quantum: float = 0.0) -> None:
         self.scope, self.run, self._quantum = scope, run, quantum
-        m = build_master(scope)
-        run.check_time()
+        m = build_master(scope, run.check_time)
         self._program = program = LinearProgram(m)
+        run.check_time()
         self._assign, self._load_rows = program.columns(m.assign), program.rows(m.busiest_server)
         self._times = np.array([program.columns(m.uplink_time), program.columns(m.computing_time)])
         self.whole = Box(*zip(*(scope.unit * side for side in program.bounds(self._times)), strict=True))

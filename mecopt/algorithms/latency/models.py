@@ -66,4 +66,5 @@ def _beyond_nonlinear_solvers(scope: Scope) -> str | None:
 
 def _scope(instance: LatencyInstance, run: Run) -> Scope:
     _, latency = quick_association(instance)
+    run.within_reach(latency)
     return scope_of(instance.network, latency, run.loosened(latency))

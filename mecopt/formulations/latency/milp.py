@@ -21,7 +21,7 @@ def price_grid(sensors: int, steps: int) -> Floats:
 
 
 def build_milp(instance: LatencyInstance, scope: Scope, prices: Floats, tick: Tick) -> Formulation:
-    m = build_master(scope)
+    m = build_master(scope, tick)
     m.prices = pyo.Set(initialize=range(len(prices)), doc=r"The grid of power prices: $j \in \mathcal{J}$")
     m.price = pyo.Param(m.prices, initialize=entries(prices), doc=r"Band-time that one power-time is worth: $\rho_j$")
 
@@ -64,9 +64,10 @@ def build_milp(instance: LatencyInstance, scope: Scope, prices: Floats, tick: Ti
     )
 
 
-def build_master(scope: Scope) -> pyo.ConcreteModel:
+def build_master(scope: Scope, tick: Tick) -> pyo.ConcreteModel:
     """The MILP before any price cut. `exact` adds the cuts that it needs."""
     m = frame("latency, MILP", scope)
+    tick()
     add_computing(m)
     pairs, limits = (m.sensors, m.access_points), (0, scope.horizon)
     m.upload_alone = pyo.Param(
@@ -92,10 +93,12 @@ def build_master(scope: Scope) -> pyo.ConcreteModel:
 
     @m.Constraint(m.sensors, doc=r"No upload beats the whole band: $\tau_1 \ge \sum_m s_{km} x_{km} \quad \forall k$")
     def slowest_upload(m: Any, k: int) -> Any:
+        tick()
         return m.uplink_time >= sum(m.upload_alone[k, a] * m.assign[k, a] for a in m.access_points)
 
     @m.Constraint(m.sensors, doc=r"Nor does a result: $\tau_3 \ge \sum_m s'_{km} x_{km} \quad \forall k$")
     def slowest_download(m: Any, k: int) -> Any:
+        tick()
         return m.downlink_time >= sum(m.download_alone[k, a] * m.assign[k, a] for a in m.access_points)
 
     return m

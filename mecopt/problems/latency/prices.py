@@ -1,10 +1,27 @@
 """Bounds that are linear in the association. They hold for any prices of 0 or more, wherever those came from."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mecopt.core.arrays import Bools, Floats
 from mecopt.problems.latency.network import Links, Network
 from mecopt.problems.latency.radio import link_cost, price_to_last
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxed:
+    """An optimum, or nearly, if sensors may split their data, with the prices that prove it. Times are in seconds."""
+
+    bound: float
+    shares: Floats
+    uplink_time: float
+    uplink_price: Floats
+    downlink_price: Floats
+    radio: Floats
+    """C_km at these prices, and inf for a pair that is too slow even alone."""
+    server_price: Floats
+    """λ_m: what a second of load on each server costs."""
 
 
 def pair_costs(links: Links, price: Floats, allowed: Bools) -> Floats:
