@@ -67,6 +67,7 @@ class Run:
         self.measure = problem.measure_of(instance)
         self.sense = self.measure.sense
         self.findings = Findings()
+        self._within_reach = self.sense.sign * math.inf
         self._listener = listener
         self.time_limit = time_limit
         self._deadline = time.monotonic() + time_limit
@@ -89,6 +90,11 @@ class Run:
         if math.isfinite(bound) and (known is None or self.sense.better(known, bound)):
             self.findings.bound, self.findings.proof = bound, why
             self._changed()
+
+    def within_reach(self, objective: float) -> None:
+        """State that a solution this good exists, without making it the answer. Proofs are held against it."""
+        self._within_reach = self.sense.best(self._within_reach, objective)
+        self._refuse_proofs_against(self._within_reach)
 
     def infeasible(self, cause: str) -> None:
         """State that no solution exists. `cause` is a sentence that names what is at fault."""
@@ -202,14 +208,21 @@ class Run:
     def _changed(self) -> None:
         found = self.findings
         if found.best is not None and found.best.strict:
-            if found.infeasible is not None:
-                raise Contradiction(
-                    f"A checked solution exists, so this claim of infeasibility is wrong: {found.infeasible}"
-                )
-            if self.measure.refutes(self.objective, self.bound) and found.bound is not None:
-                raise Contradiction(
-                    f"A checked solution with objective {self.objective:.10g} beats the bound {self.bound:.10g}, "
-                    f"so the proof by {found.proof} is wrong."
-                )
+            self._refuse_proofs_against(self.objective)
+        self._refuse_proofs_against(self._within_reach)
         if self._listener:
             self._listener(replace(found))
+
+    def _refuse_proofs_against(self, objective: float) -> None:
+        found = self.findings
+        if not math.isfinite(objective):
+            return
+        if found.infeasible is not None:
+            raise Contradiction(
+                f"A checked solution exists, so this claim of infeasibility is wrong: {found.infeasible}"
+            )
+        if found.bound is not None and self.measure.refutes(objective, found.bound):
+            raise Contradiction(
+                f"A checked solution with objective {objective:.10g} beats the bound {found.bound:.10g}, "
+                f"so the proof by {found.proof} is wrong."
+            )
