@@ -32,6 +32,8 @@ def _message(value: float, others: int, field: Field) -> str:
     also = f" (as {'is' if others == 1 else 'are'} {others:,} more)" if others else ""
     likely = decibel_unit(field.unit) if most < abs(value) < 200 else _multiple(value, field)
     advice = f'if it is in {likely}, write "{value:.6g} {likely}"' if likely else "check its unit"
+    if likely == "dB" and most == 1:
+        advice = f'if it is a loss in dB, write "{-value:.6g} dB"'
     usual = f"{least:g} to {most:g}" if math.isfinite(most) else f"at least {least:g}"
     return f"is {value:.6g}{unit}, which is implausibly {side}{also}: usual values are {usual}; {advice}."
 

@@ -165,7 +165,7 @@ def _decibel_hint(numbers: Floats, field: Field) -> str:
     decibels, negative = decibel_unit(field.unit), numbers[numbers < 0]
     if decibels is None or not len(negative):
         return ""
-    return f'; if it is in {decibels}, write "{negative[0]:.4g} {decibels}", or put ({decibels}) after the name'
+    return f'; if it is in {decibels}, say so: as in "{negative[0]:.4g} {decibels}", or ({decibels}) after the name'
 
 
 def _noun(field: Field) -> str:

@@ -19,6 +19,7 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 _SEPARATORS = "\t;|,"
 _SAMPLE = 1_000_000
+_PRINTED_LIST = re.compile(r"\s*\[[-+\d\s,.eE\[\]]*")
 _QUOTED = re.compile(r'"[^"]*"')
 # Spaces separate, except those before a unit in brackets.
 _WORD = re.compile(r'"([^"]*)"|([^\s#]\S*(?: [(\[][^)\]]{0,40}[)\]])?)')
@@ -81,6 +82,8 @@ def _named(file: Path, read_part: Any, *arguments: Any) -> Any:
 
 def _cells(content: bytes, name: str, title: str) -> Cells:
     text = decode(content)
+    if _PRINTED_LIST.fullmatch(text):
+        text = re.sub(r"[\[\]]", "", re.sub(r"\],", "\n", text))
     if stated := re.match(r'"?sep=(.)"?[,;]*$', text[:20].partition("\n")[0]):
         separator, text = stated[1], text[stated.end() :]
     else:

@@ -110,7 +110,7 @@ def test_lists_may_be_padded_or_a_0_1_matrix(lists, base):
         ({"gain": [[1, 2, 3], [4, 5, 6j]]}, "gain[1][2] is 6j, but must be a number; for a channel, give the squared"),
         (
             {"gain": [[1, 2, 3], [-90, 5, 6]]},
-            'gain[1][0] is -90, but must be 0 or more; if it is in dB, write "-90 dB"',
+            'gain[1][0] is -90, but must be 0 or more; if it is in dB, say so: as in "-90 dB"',
         ),
         ({"open": [[1, 1, 1], [1, 2, 1]]}, "open[1][1] is 2, but must be true or false."),
         ({"servers": []}, "servers is empty; give at least one."),

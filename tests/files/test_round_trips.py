@@ -105,7 +105,9 @@ def test_a_result_without_a_solution_opens_but_is_no_solution(tmp_path, refusal)
 
 
 @every_format
-@pytest.mark.parametrize("text", ["1e6", "007", "no", "=SUM(A1)", "'@x", 'a;b,"c"\n\td', "_x0041_ \x1b Zürich 東京"])
+@pytest.mark.parametrize(
+    "text", ["1e6", "007", "no", "gain 2", "=SUM(A1)", "'@x", 'a;b,"c"\n\td', "_x0041_ \x1b Zürich 東京"]
+)
 def test_text_stays_as_it_is(text, suffix, plain, tmp_path):
     meta = {"note": text, "draws": list(range(2000))}
     instance = mecopt.load(plain("energy") | {"name": text, "description": text, "meta": meta})

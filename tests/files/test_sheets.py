@@ -182,6 +182,10 @@ BARE = {
     "a row": "2,0,1,1",
     "a row with spaces": "2 0 1 1\n",
     "savetxt": "2.000000000000000000e+00\n0.000000000000000000e+00\n1.0e+00\n1.0e+00\n",
+    "a printed list": "[2, 0, 1, 1]\n",
+    "a printed array": "[[0 0 1]\n [1 0 0]\n [0 1 0]\n [0 1 0]]\n",
+    "a line that states the base": "# index_base: 1\nassociation\n3\n1\n2\n2\n",
+    "a row that states the base": "index_base,1\n3\n1\n2\n2\n",
     "a header": "Association\n2\n0\n1\n1\n",
     "another header": "sensor;AP\n0;2\n1;0\n2;1\n3;1\n",
     "a name before a row": "association,2,0,1,1\n",
@@ -233,3 +237,12 @@ def test_an_empty_cell_takes_its_default_whatever_the_unit_of_its_column(small, 
     (tmp_path / "cell/users.csv").write_text(users)
     with pytest.warns(InputWarning, match="has empty cells, which take the default of 1"):
         assert mecopt.load(tmp_path / "cell").users.weight.tolist() == [10, 1]
+
+
+def test_matrices_may_stand_side_by_side(small, write):
+    header = "user,data_1 (kbit),data_2 (kbit),bandwidth[0],bandwidth[1],cpu 0,cpu 1\n"
+    solution = read_solution(
+        small("energy"), write("mine.csv", header + "".join(f"{n},1,2,3,4,5,6\n" for n in range(3)))
+    )
+    assert [solution.data.tolist(), solution.bandwidth.tolist()] == [[[1000, 2000]] * 3, [[3, 4]] * 3]
+    assert solution.cpu.tolist() == [[5, 6]] * 3

@@ -1,6 +1,8 @@
 """Reads a field that has a sheet to itself: a matrix, a trace, or bare decisions."""
 
+import re
 from collections.abc import Mapping
+from typing import Any
 
 from mecopt.core.faults import Fault
 from mecopt.core.schema import Field, Kind
@@ -9,8 +11,11 @@ from mecopt.core.units import listed
 from mecopt.files.sheets.cells import EMPTY, Cells, Numbers, misread
 from mecopt.files.sheets.gathering import Gathering
 from mecopt.files.sheets.labels import singular
-from mecopt.files.sheets.matrices import Block, arranged, is_marks, is_turned, take_apart
+from mecopt.files.sheets.matrices import Block, arranged, is_marks, is_turned, is_value, take_apart
 from mecopt.files.vocabulary import Heading
+
+_MOST_TITLE_ROWS = 10
+_NUMBERED_COLUMN = re.compile(r"(\D{1,60}?)[\[(]?\d{1,9}[\])]?( ?[(\[].{1,40})?")
 
 
 def read_array(found: Gathering, heading: Heading, cells: Cells) -> None:
@@ -34,6 +39,29 @@ def read_bare(found: Gathering, cells: Cells) -> None:
     likeliest = found.vocabulary.alone[0]
     body = _block(found.vocabulary.fields[likeliest], cells, found.lengths, []).body
     read_array(found, Heading(found.vocabulary.bare(Numbers([body]).read(body), found.lengths) or likeliest), cells)
+
+
+def read_side_by_side(found: Gathering, cells: Cells) -> bool:
+    """Matrices under one header, such as data_0, data_1, cpu_0, cpu_1. False if the sheet has none."""
+    for start, row in enumerate(cells.values[:_MOST_TITLE_ROWS]):
+        owners = [_matrix_of(cell, found) for cell in row]
+        # Beside a key, "gain 2" is someone's text.
+        if any(owners) and not any(map(found.vocabulary.heading, row[[not owner for owner in owners]])):
+            beside = [position for position, owner in enumerate(owners) if not owner]
+            for name in dict.fromkeys(filter(None, owners)):
+                own = [position for position, owner in enumerate(owners) if owner == name]
+                read_array(found, Heading(name), cells[start:, [*beside, *own]])
+            return True
+        if any(map(is_value, row[:3])):
+            break
+    return False
+
+
+def _matrix_of(heading: Any, found: Gathering) -> str | None:
+    match = _NUMBERED_COLUMN.fullmatch(heading) if isinstance(heading, str) else None
+    named = found.vocabulary.heading(match[1]) if match else None
+    field = found.vocabulary.fields.get(named.name) if named else None
+    return named.name if named and field and len(field.axes) == 2 else None
 
 
 def _block(field: Field, cells: Cells, lengths: Mapping[str, int], notes: list[Fault]) -> Block:

@@ -1,23 +1,27 @@
 """Sorts the sheets of a file: one for each table, one for each array, and any others for the remaining fields."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from mecopt.core.faults import Fault, Path
 from mecopt.core.schema import Kind
 from mecopt.files.document import Document
-from mecopt.files.sheets.array_fields import read_array, read_bare
-from mecopt.files.sheets.cells import Cells
+from mecopt.files.sheets.array_fields import read_array, read_bare, read_side_by_side
+from mecopt.files.sheets.cells import Cells, text_of
 from mecopt.files.sheets.column_fields import read_columns, read_table
 from mecopt.files.sheets.columns import find_columns
 from mecopt.files.sheets.gathering import Gathering
 from mecopt.files.sheets.matrices import is_value
-from mecopt.files.vocabulary import Heading, Vocabulary
+from mecopt.files.vocabulary import INDEX_BASE, Heading, Vocabulary
 
 SCALARS = "scalars"
 
+_STATED_BASE = re.compile(r"\W{0,3}index.?base\W{1,3}([01])\s*", re.IGNORECASE)
 _COMMON_WORDS = {"name", "description", "method", "gap"}
 """Keys that any sheet of remarks might have in it."""
 
@@ -56,7 +60,8 @@ def _read_sheets(found: Gathering, sheets: list[Cells]) -> None:
     fields = found.vocabulary.fields
     arrays: list[tuple[Heading, Cells]] = []
     others: list[tuple[Heading | None, Cells]] = []
-    for cells in sheets:
+    for whole in sheets:
+        cells = whole if whole.sheet.title else _below_stated_base(found, whole)
         heading = found.vocabulary.heading(cells.sheet.name)
         if heading is None or heading.name not in fields:
             others += [(None, cells)] if len(cells) else []
@@ -76,8 +81,20 @@ def _read_sheets(found: Gathering, sheets: list[Cells]) -> None:
         _read_stray(found, cells)
 
 
+def _below_stated_base(found: Gathering, cells: Cells) -> Cells:
+    """A single CSV file has no sheet of scalars, so a line at its top may say where indices start."""
+    for position, row in enumerate(cells.values[:5, :5]):
+        if stated := _STATED_BASE.fullmatch(" ".join(map(text_of, row))):
+            found.enter(Heading(INDEX_BASE), int(stated[1]), cells.place(position))
+            rest = cells[np.arange(len(cells)) != position]
+            return rest[:, rest.filled.any(axis=0)]
+    return cells
+
+
 def _read_named_fields(found: Gathering, cells: Cells) -> bool:
     """False if the sheet has no heading that names a field."""
+    if read_side_by_side(found, cells):
+        return True
     fields = found.vocabulary.fields
     axes = dict.fromkeys(axis for each in fields.values() for axis in each.axes)
     columns = find_columns(cells, found.vocabulary, list(axes))
@@ -101,5 +118,7 @@ def _read_stray(found: Gathering, cells: Cells) -> None:
         read_bare(found, cells)
     elif vocabulary.resembles(sheet.name):
         found.enter_unknown(sheet.name, sheet.title)
+    elif sheet.title:
+        found.notes.append(Fault((), f"{sheet.title} names no field, and is not read."))
     else:
-        found.notes.append(Fault((), f"{sheet.title or 'the file'} names no field, and is not read."))
+        found.faults.append(Fault((), "no column is headed with the name of a decision; add a header."))

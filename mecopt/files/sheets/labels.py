@@ -111,8 +111,11 @@ class Labels:
 
 
 def _key(label: Any) -> str:
-    number = whole_number(label)
-    return simplified(bracketed(text_of(label)[:120])[0] or text_of(label)[:120]) if number is None else str(number)
+    if (number := whole_number(label)) is not None:
+        return str(number)
+    # Brackets hold a unit, which is no part of the label, unless they hold its number.
+    text = re.sub(r"[(\[](\d+)[)\]]", r" \1", text_of(label)[:120])
+    return simplified(bracketed(text)[0] or text)
 
 
 def _numbers(keys: Sequence[str]) -> list[int] | None:
