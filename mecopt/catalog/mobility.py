@@ -1,5 +1,6 @@
 """The mobility problem and its methods."""
 
+from collections.abc import Callable
 from typing import Literal
 
 from mecopt.core.dynamics import Dynamics
@@ -38,6 +39,17 @@ def _sdp_too_large(instance: MobilityInstance, options: OmoraOptions) -> str | N
     return cause and cause.replace("use exact", "use association=assignment")
 
 
+def _imports(*modules: str) -> Callable[[MobilityInstance, Options], list[str]]:
+    """Every method needs SciPy for the closed forms."""
+    return lambda *_: ["scipy.special", *modules]
+
+
+def _heuristics_imports(instance: MobilityInstance, options: OmoraOptions) -> list[str]:
+    alternates = getattr(options, "resources", "alternation") == "alternation"
+    by_sdp = alternates and options.association != "assignment" and not too_large_to_lift(instance)
+    return ["scipy.special", *(["mecopt.algorithms.mobility.lifted", "mecopt.solvers.scs"] if by_sdp else [])]
+
+
 def _function(name: str) -> Lazy:
     return Lazy(f"mecopt.algorithms.mobility.{name}")
 
@@ -50,6 +62,7 @@ def _baseline(name: str, rule: str) -> Method:
         solve=_function(f"baselines:{name.replace('-', '_')}"),
         options=BaselineOptions,
         refuses=_sdp_too_large,
+        imports=_heuristics_imports,
     )
 
 
@@ -62,6 +75,7 @@ METHODS = (
         solvers=("scs", "clarabel"),
         options=OmoraOptions,
         refuses=_sdp_too_large,
+        imports=_heuristics_imports,
     ),
     _baseline("no-local", "every CPU is off"),
     _baseline("no-migration", "each device stays on its previous server"),
@@ -70,6 +84,7 @@ METHODS = (
         kind="formulation",
         summary="The exact mixed-integer nonlinear model. SCIP's dual bound is proven; Ipopt gives a solution only.",
         formulate=_function("models:minlp"),
+        imports=_imports("mecopt.formulations.mobility.minlp"),
         solvers=("scip", "ipopt"),
         options=MinlpOptions,
         refuses=lambda instance, _: too_many_pairs(instance, 25_000),
@@ -79,6 +94,7 @@ METHODS = (
         kind="formulation",
         summary="The transportation problem on each pair's optimal cost. It is exact: a proven bound and a solution.",
         formulate=_function("models:milp"),
+        imports=_imports("mecopt.formulations.mobility.milp"),
         solvers=("highs", "scip"),
         refuses=lambda instance, _: too_many_pairs(instance, 100_000),
     ),
@@ -87,14 +103,16 @@ METHODS = (
         kind="formulation",
         summary="Devices may be split between servers: a conic program. A tight proven bound and a rounded solution.",
         formulate=_function("models:relaxation"),
+        imports=_imports("mecopt.formulations.mobility.relaxation"),
         solvers=("clarabel", "scs"),
-        refuses=lambda instance, _: too_many_pairs(instance, 25_000) or too_many_to_round(instance),
+        refuses=lambda instance, _: too_many_pairs(instance, 20_000) or too_many_to_round(instance),
     ),
     Method(
         name="sdp",
         kind="formulation",
         summary="The paper's SDP on each pair's optimal cost. It equals the LP: a tight bound and a rounded solution.",
         formulate=_function("models:sdp"),
+        imports=_imports("mecopt.formulations.mobility.sdp"),
         solvers=("scs", "clarabel"),
         refuses=lambda instance, _: too_large_to_lift(instance),
     ),
@@ -103,6 +121,7 @@ METHODS = (
         kind="exact",
         summary="Closed forms for each pair, then shortest paths between servers. Seat prices prove the optimum.",
         solve=_function("exact:exact"),
+        imports=_imports(),
     ),
 )
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 from mecopt import catalog
@@ -142,6 +143,8 @@ class _Player:
         require_applicable(self.instance, method, self.options, request.solver)
         self.log.options, self.log.notes = dict(self.options), list(notes)
         solve = load_method(problem, method, request.solver)
+        for module in method.imports(self.instance, self.options) if method.imports else ():
+            import_module(module)
 
         def decide(_: Episode, run: Run) -> None:
             # A model of an infeasible slot has nothing to offer, whereas the other methods know a run's rules.

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mecopt.algorithms.mobility.alternation import alternate
 from mecopt.algorithms.mobility.association import best_association
+from mecopt.algorithms.mobility.omora import alternate
 from mecopt.core.arrays import NONE, Bools
 from mecopt.core.run import Run
 from mecopt.core.units import listed

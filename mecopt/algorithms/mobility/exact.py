@@ -1,7 +1,6 @@
 """The optimum of a slot: closed forms for each pair, a transportation problem, and its seat prices as the proof."""
 
 import numpy as np
-import scipy.special  # noqa: F401  (the closed forms import it on first use, which would be timed)
 
 from mecopt.algorithms.mobility.association import best_association
 from mecopt.core.run import Run, TimeUp

@@ -1,7 +1,6 @@
 """The formulations, in the unit of cost that the slot suggests."""
 
 import numpy as np
-import scipy.optimize  # noqa: F401  (the rounding imports it on first use, which would be timed)
 
 from mecopt.algorithms.mobility.association import best_association
 from mecopt.core.errors import NotApplicable

@@ -3,6 +3,7 @@
 from mecopt.problems.mobility.data import MobilityInstance
 
 _MOST_LIFTED_ENTRIES = 12_000
+_MOST_BLOCKS = 250
 _MOST_DEVICES_TO_ROUND = 4_000
 
 
@@ -19,6 +20,8 @@ def too_many_to_round(instance: MobilityInstance) -> str | None:
 
 def too_large_to_lift(instance: MobilityInstance) -> str | None:
     devices, servers = instance.gain.shape
+    if devices > _MOST_BLOCKS:
+        return f"it would have {devices:,} semidefinite blocks, above {_MOST_BLOCKS:,}; use exact."
     entries = devices * (servers + 1) * (servers + 2) // 2
     if entries <= _MOST_LIFTED_ENTRIES:
         return None
