@@ -2,6 +2,8 @@
 
 import functools
 import pkgutil
+import re
+import sys
 import traceback
 import warnings
 from collections.abc import Callable, Sequence
@@ -10,6 +12,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from mecopt.cli import commands
 from mecopt.cli.output import program, say, stdout_reserved
@@ -25,12 +28,35 @@ Command = Callable[..., int | None]
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line (by default this process's), and return its exit status."""
     try:
-        _application(own_process=arguments is None)(arguments, prog_name=program())
+        _application(own_process=arguments is None)(
+            _plugins_first(sys.argv[1:] if arguments is None else arguments), prog_name=program()
+        )
     except SystemExit as end:
         return int(end.code or 0)
     except KeyboardInterrupt:
         return INTERRUPTED
     return 0
+
+
+class _PlainUsage(TyperCommand):
+    """Help without Python's types and typer's braces, neither of which a user types."""
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return [re.sub(r"^\{(.*)\}$|^\[(\[.*\])\]$", r"\1\2", piece) for piece in super().collect_usage_pieces(ctx)]
+
+    def get_help(self, ctx: Any) -> str:
+        return re.sub(r" <(?:str|path)>", lambda found: " " * len(found[0]), super().get_help(ctx))
+
+
+def _plugins_first(arguments: Sequence[str]) -> list[str]:
+    """`--plugin` belongs before the command, but is understood after it too."""
+    plugins, rest, words = [], [], iter(arguments)
+    for word in words:
+        if word == "--plugin" and (path := next(words, None)) is not None:
+            plugins += [word, path]
+        else:
+            (plugins if word.startswith("--plugin=") else rest).append(word)
+    return [*plugins, *rest]
 
 
 def _application(own_process: bool) -> typer.Typer:
@@ -60,7 +86,7 @@ def _application(own_process: bool) -> typer.Typer:
     found = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in dict.fromkeys([*(name for name in _LISTED_FIRST if name in found), *found]):
         command = getattr(import_module(f"{commands.__name__}.{name}"), name)
-        application.command(name)(_guarded(command, plugins, own_process))
+        application.command(name, cls=_PlainUsage)(_guarded(command, plugins, own_process))
     return application
 
 

@@ -1,7 +1,5 @@
 """The demo's words, for someone who has read nothing else."""
 
-from collections.abc import Sequence
-
 from mecopt import catalog
 from mecopt.core.problem import Problem
 from mecopt.core.results import Comparison
@@ -23,22 +21,23 @@ def demo_page(instance: Instance, table: Comparison) -> Page:
     return Page(
         Heading(instance_title(instance, problem.demo)),
         f"{problem.summary.rstrip('.')}. {verdict(table)}".lstrip(". "),
-        gap_grid(table, bounds=False),
+        gap_grid(table, brief=True),
         Bullets(row_notes(unexplained)),
     )
 
 
-def closing_page(problems: Sequence[Problem], program: str) -> Page:
+def closing_page(problem: Problem, program: str) -> Page:
     """What to try next, in commands that work as they are printed."""
-    problem = next((each for each in problems if each.generator and each.picture), problems[0])
     steps = {
         f"gap {problem.demo} --all": "add MINLP, MILP and SDP",
         f"generate {problem.name} -o cell.json": "an instance of your own",
         "solve cell.json --plot cell.png": "solve it, and draw it",
-        "gap cell.json --method mine.py:assign": "judge your own heuristic",
         f"explain {problem.name} --method milp": "read the mathematics",
         "methods": "all that there is",
     }
     return Page(
-        Heading("Try next"), Grid(None, [(f"{program} {step}", f"# {why}") for step, why in steps.items()], "ll")
+        Heading("Try next"),
+        Grid(None, [(f"{program} {step}", f"# {why}") for step, why in steps.items()], "ll"),
+        "To judge a heuristic of your own, write `def assign(instance)` in mine.py, return its decisions, and run",
+        Grid(None, [(f"{program} gap cell.json --method mine.py:assign",)], "l"),
     )

@@ -39,8 +39,9 @@ def gap_page(table: Comparison, title: str | None = None, *, proofs: bool = Fals
     return Page(heading, verdict(table), gap_grid(table), Bullets(row_notes(table.rows, proofs)))
 
 
-def gap_grid(table: Comparison, *, bounds: bool = True) -> Grid:
-    columns = [column for column in _columns(table, catalog.find(table.problem), bounds) if any(column[2])]
+def gap_grid(table: Comparison, *, brief: bool = False) -> Grid:
+    """`brief` leaves out the bounds, and the times where they would make the table too wide."""
+    columns = [column for column in _columns(table, catalog.find(table.problem), brief) if any(column[2])]
     headings, align, cells = zip(*columns, strict=True)
     return Grid(headings, list(zip(*cells, strict=True)), "".join(align))
 
@@ -97,7 +98,7 @@ def _headline_verdict(table: Comparison, problem: Problem) -> str:
     return f"The best found, proven to be within {percent(table.gap)} of the optimum: {best}."
 
 
-def _columns(table: Comparison, problem: Problem, bounds: bool) -> Iterator[Column]:
+def _columns(table: Comparison, problem: Problem, brief: bool) -> Iterator[Column]:
     rows, scale = table.rows, objective_scale(table)
     yield "method", "l", [row.method for row in rows]
     yield "status", "l", [row.status.value for row in rows]
@@ -105,9 +106,12 @@ def _columns(table: Comparison, problem: Problem, bounds: bool) -> Iterator[Colu
     if not problem.headline:
         yield scale.heading(problem.objective.label), "r", [scale.number(row.objective) for row in rows]
     yield loss_name(table.sense), "r", [loss(row.excess) for row in rows]
-    if bounds and sum(row.bound is not None for row in rows) > 1:
+    if not brief and not problem.headline and sum(row.bound is not None for row in rows) > 1:
         yield bound_name(table.sense), "r", [scale.number(row.bound) for row in rows]
-    yield "time", "r", [duration(row.seconds) if row.seconds else "" for row in rows]
+    if problem.headline and not brief and sum(row.bound is not None for row in rows) > 1:
+        yield "own gap", "r", ["" if row.gap is None else loss((row.gap, row.gap)) for row in rows]
+    if not (brief and problem.headline):
+        yield "time", "r", [duration(row.seconds) if row.seconds else "" for row in rows]
 
 
 def _figure_column(figure: Figure, rows: tuple[Row, ...]) -> Column:
@@ -122,8 +126,9 @@ def row_notes(rows: Sequence[Row], proofs: bool = False) -> list[str]:
     tightest = bounded[rows[0].sense.worst(*bounded)] if bounded else None
     methods: dict[str, list[str]] = {}
     for row in rows:
-        stop = [_STOPS[row.stopped]] if row.stopped in _STOPS and row.status is not Status.SKIPPED else []
-        for note in (*stop, *row.notes):
+        stop = [_STOPS[row.stopped]] if row.stopped in _STOPS else []
+        said = any(word in note.lower() for note in row.notes for word in ("overran", "interrupted"))
+        for note in row.notes if said else (*stop, *row.notes):
             if proofs or row is tightest or not note.startswith(_PROOF):
                 methods.setdefault(note, []).append(row.method)
     return [f"{listed(names)}: {note}" for note, names in methods.items()]

@@ -54,7 +54,9 @@ class Page:
             if before is not None and not isinstance(before, Heading):
                 lines.append("")
             own = list(_lines(block, width))
-            bold = len(own) if isinstance(block, Heading) else int(isinstance(block, Grid) and bool(block.header))
+            bold = (
+                len(own) if isinstance(block, Heading) else len(_header(block, width)) if isinstance(block, Grid) else 0
+            )
             lines += [f"\x1b[1m{line}\x1b[0m" if styled and row < bold else line for row, line in enumerate(own)]
         return "\n".join(lines)
 
@@ -86,8 +88,20 @@ def _printable(text: str) -> str:
     return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
 
 
+def _header(grid: Grid, width: int) -> list[Sequence[str]]:
+    """Its lines. In a table of figures that is too wide, each heading is folded to the width of its column."""
+    if not grid.header:
+        return []
+    sizes = [max(map(len, column)) for column in zip(*grid.rows, strict=True)]
+    whole = sum(max(len(heading), size) + len(_GUTTER) for heading, size in zip(grid.header, sizes, strict=True))
+    if "w" in grid.align or whole - len(_GUTTER) <= width:
+        return [grid.header]
+    folded = [_wrapped(heading, max(size, 1))[::-1] for heading, size in zip(grid.header, sizes, strict=True)]
+    return [*zip_longest(*folded, fillvalue="")][::-1]
+
+
 def _grid_lines(grid: Grid, width: int) -> Iterator[str]:
-    rows = [[_printable(cell) for cell in row] for row in ([grid.header] if grid.header else []) + list(grid.rows)]
+    rows = [[_printable(cell) for cell in row] for row in [*_header(grid, width), *grid.rows]]
     sizes = [max(map(_columns_taken, column)) for column in zip(*rows, strict=True)]
     room = max(width - sum(sizes[:-1]) - len(_GUTTER) * len(sizes[:-1]), _NARROWEST_PROSE)
     for row in rows:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from mecopt.core.formulation import Fidelity
@@ -12,6 +13,7 @@ from mecopt.core.sense import Sense
 from mecopt.core.units import percent, readable_unit
 
 DIGITS = 7
+_LONGEST_PATH = 36
 _MOST_ENTRIES = 24
 _ROUNDING = 1e-12
 _UNSEEN = 1e-8
@@ -88,7 +90,7 @@ def fidelity_phrase(fidelity: Fidelity, sense: Sense) -> str:
 
 def instance_title(instance: Instance, name: str | None = None) -> str:
     """What is being solved: ``"latency/fig3: 8 sensors, 3 access points, 4 actuators"``."""
-    name = name or instance.name
+    name = Path(name).name if name and len(name) > _LONGEST_PATH else name or instance.name
     title = instance.problem if not name else name if instance.problem in name else f"{name} ({instance.problem})"
     lengths = {axis.replace("_", " "): length for axis, length in axis_lengths(instance).items()}
     sizes = [f"{length:,} {axis.removesuffix('s') if length == 1 else axis}" for axis, length in lengths.items()]

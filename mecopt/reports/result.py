@@ -100,5 +100,6 @@ def _completion(instance: Instance, check: Check) -> str | None:
     if gain is not None and gain <= _NOTICEABLE:
         return "Optimal resources would gain nothing for these discrete decisions."
     reached = quantity(check.completed_objective, problem.objective.unit)
+    reached = f"a {problem.objective.label} of {reached}" if problem.headline else reached
     better = f", {percent(gain)} better" if gain else ""
     return f"With optimal resources the same discrete decisions reach {reached}{better}."

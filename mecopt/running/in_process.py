@@ -148,5 +148,6 @@ def _with_completion(result: Result, run: Run) -> Result:
     gain = run.measure.gap(result.objective, reached)
     if gain is not None and gain > 1e-6:
         value = with_unit(reached, run.problem.objective.unit, 7)
+        value = f"a {run.problem.objective.label} of {value}" if run.problem.headline else value
         notes = (*notes, f"With optimal resources the same discrete decisions reach {value}, {100 * gain:.3g}% better.")
     return replace(result, completed_objective=reached, notes=notes)

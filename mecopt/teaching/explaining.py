@@ -126,7 +126,7 @@ def _accounts(
 ) -> tuple[list[Account], tuple[str, ...]]:
     if options and method is None:
         raise InputError("options belong to one formulation; name it as the method.")
-    names = [method] if method else [each.name for each in problem.methods if each.formulate]
+    names = [method] if method else _formulation_names(problem)
     accounts, refusals = [], []
     for name in names:
         request = make_request(name, options=options)
@@ -138,6 +138,12 @@ def _accounts(
     if not accounts:
         raise NotApplicable(refusals[0] if refusals else f"{problem.name} has no method with a declarative model.")
     return accounts, tuple(f"Left out: {refusal}" for refusal in refusals)
+
+
+def _formulation_names(problem: Problem) -> list[str]:
+    """Methods that share a model, such as a MILP that is also `exact`, count once."""
+    models = [each.formulate for each in problem.methods]
+    return [each.name for at, each in enumerate(problem.methods) if each.formulate not in (None, *models[:at])]
 
 
 def _first_model(instances: list[Instance], request: Request) -> Formulation:

@@ -20,22 +20,27 @@ def demo(
     """Show how far each paper's heuristics are from the optimum."""
     from mecopt import catalog
     from mecopt.cli.progress import watched_runner
+    from mecopt.core.schema import axis_lengths
     from mecopt.reports.demo import INTRODUCTION, closing_page, demo_page
     from mecopt.running.comparison import compare, plan
 
     flags.check_output(output, "other")
-    problems = [problem for problem in map(catalog.find, catalog.names()) if problem.demo]
+    shown = {
+        problem: flags.load_instance(problem.demo) for problem in map(catalog.find, catalog.names()) if problem.demo
+    }
+    problems = sorted(shown, key=lambda problem: sum(axis_lengths(shown[problem]).values()))
     plans = [plan(problem, time_limit=time_limit, gap=gap, seed=seed) for problem in problems]
     tables = []
     if not json:
         show(INTRODUCTION, more=True)
     with watched_runner(verbose) as run:
         for problem, requests in zip(problems, plans, strict=True):
-            instance = flags.load_instance(str(problem.demo))
+            instance = shown[problem]
             tables.append(compare(instance, requests, run))
             if not json:
                 show(demo_page(instance, tables[-1]), more=True)
             if status_of(*tables[-1].rows) == INTERRUPTED:
                 break
-    answer(tables, closing_page(problems, program()), json=json, output=output)
+    simplest = next(problem for problem in problems if problem.name in catalog.built_in())
+    answer(tables, closing_page(simplest, program()), json=json, output=output)
     return max(status_of(*table.rows) for table in tables)

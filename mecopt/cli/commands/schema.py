@@ -14,7 +14,7 @@ def schema(
     json: flags.Json = False,
     output: flags.Output = None,
 ) -> None:
-    """Print the JSON Schema of a problem's files, for editors and validators."""
+    """Print the JSON Schema of a problem's files, for editors."""
     from json import dumps
 
     from mecopt import catalog
