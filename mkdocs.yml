@@ -25,7 +25,29 @@ validation:
   anchors: warn
 
 nav:
-  - Using it:
+  - index.md
+  - Start:
+      - tutorial.md
+      - proven.md
+  - Guides:
+      - your-heuristic.md
+      - your-constraint.md
+      - your-problem.md
+      - studies.md
+      - simulation.md
+      - teaching.md
       - linearize.md
+  - Problems:
+      - problems/latency.md
+      - problems/energy.md
+      - problems/capacity.md
+      - problems/mobility.md
+      - problems/placement.md
+      - departures.md
   - Reference:
       - commands.md
+      - python.md
+      - files.md
+      - solvers.md
+      - performance.md
+      - code-map.md
