@@ -37,6 +37,7 @@ class NlpOptions(Options):
 
 class MinlpOptions(Options):
     form: Literal["convex", "paper"] = option("convex", "paper: (P2) with binary shares; convex: a convex form of it")
+    search_nodes: int | None = option(None, "Stop SCIP after this many nodes, which unlike a time limit repeats", ge=1)
 
 
 class MilpOptions(Options):
@@ -50,6 +51,13 @@ class MilpOptions(Options):
 
 class ConeOptions(Options):
     nodes: int | None = option(None, "Nodes of the quadrature; by default enough for about nine digits", ge=1, le=64)
+    iterations: int = option(50_000, "The most iterations of SCS", ge=1)
+
+
+class ExactOptions(Options):
+    route: Literal["auto", "branching", "matching", "outer"] = option(
+        "auto", "For single_ap, the search that gets the first turn by itself"
+    )
 
 
 def _needs_split(instance: EnergyInstance, _: Options) -> str | None:
@@ -173,6 +181,7 @@ METHODS = (
         summary="Prices prove the split optimum; for single_ap, branching and column generation close the rest.",
         solve=_function("exact:exact"),
         solvers=("highs",),
+        options=ExactOptions,
     ),
 )
 

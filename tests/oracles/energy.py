@@ -16,12 +16,14 @@ METHODS = [
     "binary,rounds=20",
     "pooled",
     "nlp",
-    "minlp",
-    "minlp,form=paper",
+    "minlp,search_nodes=5",
+    "minlp,form=paper,search_nodes=5",
     "milp,steps=4",
-    "relaxation",
-    "sdp",
+    "relaxation,iterations=500",
+    "sdp,iterations=500",
     "exact",
+    "exact,route=matching",
+    "exact,route=outer",
 ]
 SEEDS = range(6)
 UNITS = {"bit": 1e3, "Hz": 1e5, "s": 1e-2, "cycles/bit": 7.0, "cycles/s": 7e5, "W/Hz": 1e-4}
@@ -43,6 +45,16 @@ def hard_instance(seed):
     users, access_points = rng.integers(1, 4 if single_ap else 6), rng.integers(1, 4)
     spare = rng.choice([-0.01, 0.0, 1e-5, 1e-3, 0.1, 0.5, 3.0, 1e3, 1e6])
     decades, efficiency = rng.choice([0.3, 2, 6, 12]), 10 ** rng.uniform(-6, 1.5)
+    return _instance(rng, users, access_points, single_ap, decades, spare, efficiency, ties=rng.random() < 0.3)
+
+
+def crowded_instance(seed):
+    """As `hard_instance`, with enough users for a search: too slow for the formulations, but not for `exact`."""
+    rng = np.random.default_rng([seed, 3])
+    single_ap = bool(seed % 4)
+    users, access_points = [(9, 2), (7, 3), (5, 4)][seed % 3] if single_ap else rng.integers([5, 2], [300, 25])
+    spare = rng.choice([0.0, 1e-5, 1e-3, 0.05, 0.1, 0.3, 0.5, 3.0, 1e6])
+    decades, efficiency = rng.choice([0.1, 0.3, 1, 2, 6, 12]), 10 ** rng.uniform(-3, 1.5)
     return _instance(rng, users, access_points, single_ap, decades, spare, efficiency, ties=rng.random() < 0.3)
 
 
@@ -123,6 +135,8 @@ def _instance(rng, users, access_points, single_ap, decades, spare, efficiency, 
     load = np.bincount(home, work, access_points)
     idle = work.min() * (1e-13 if spare <= 0 else np.minimum(around(1.0, access_points), 1 / spare) * spare)
     cpu = np.where(load > 0, load * (1 + spare), idle)
+    if single_ap and spare <= 0:
+        cpu[0] += 0.9 * work.min()  # room for split data, but perhaps for no whole task
     pull = np.bincount(home, np.sqrt(rate * work), access_points)
     band = (rate.sum() + (pull**2 / np.maximum(cpu - load, 1e-5 * cpu)).sum()) / efficiency
     return mecopt.load(

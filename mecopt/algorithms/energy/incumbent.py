@@ -26,6 +26,11 @@ class Incumbent:
         """The bound that ends the search."""
         return min(self.run.cutoff(), self.ceiling)
 
+    @property
+    def done(self) -> bool:
+        """Whether the gap is closed, or all is proven that can be."""
+        return self.run.closed or self.run.bound >= self.target
+
     def attempt(self, association: Ints) -> Allocation | None:
         """Its optimal resources, if it has any."""
         links = self.network.links_at(np.arange(len(association)), association)

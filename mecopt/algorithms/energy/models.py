@@ -1,5 +1,8 @@
 """The formulations, with the units and limits that a quick solution gives them."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 from mecopt.algorithms.energy.incumbent import Incumbent
 from mecopt.algorithms.energy.single import first_association
 from mecopt.algorithms.energy.split import split_optimum
@@ -29,7 +32,8 @@ def minlp(instance: EnergyInstance, run: Run) -> Formulation:
     from mecopt.formulations.energy.minlp import build_as_printed, build_convex
 
     build = build_as_printed if run.options.form == "paper" else build_convex
-    return build(_scope(instance, run)[0], run.check_time)
+    options = {"scip": {"limits/totalnodes": run.options.search_nodes or -1}, "ipopt": {"max_iter": 300}}
+    return replace(build(_scope(instance, run)[0], run.check_time), solver_options=options)
 
 
 def milp(instance: EnergyInstance, run: Run) -> Formulation:
@@ -42,21 +46,22 @@ def milp(instance: EnergyInstance, run: Run) -> Formulation:
 def relaxation(instance: EnergyInstance, run: Run) -> Formulation:
     from mecopt.formulations.energy.relaxation import build_relaxation
 
-    scope, known = _scope(instance, run)
-    return build_relaxation(scope, run.options.nodes or _nodes(known))
+    return _conic(build_relaxation, instance, run)
 
 
 def sdp(instance: EnergyInstance, run: Run) -> Formulation:
     from mecopt.formulations.energy.sdp import build_sdp
 
-    scope, known = _scope(instance, run)
-    return build_sdp(scope, run.options.nodes or _nodes(known))
+    return _conic(build_sdp, instance, run)
 
 
-def _nodes(known: Allocation) -> int:
+def _conic(build: Callable[[Scope, int], Formulation], instance: EnergyInstance, run: Run) -> Formulation:
     from mecopt.solvers.quadrature import quadrature_nodes
 
-    return max(quadrature_nodes(float(known.efficiency.max()), 1e-9), 3)
+    scope, known = _scope(instance, run)
+    formulation = build(scope, run.options.nodes or max(quadrature_nodes(float(known.efficiency.max()), 1e-9), 3))
+    options = {**formulation.solver_options, "scs": {"max_iters": run.options.iterations}}
+    return replace(formulation, solver_options=options)
 
 
 def _scope(instance: EnergyInstance, run: Run) -> tuple[Scope, Allocation]:

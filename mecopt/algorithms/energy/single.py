@@ -41,20 +41,27 @@ def close_the_gap(root: Stage, incumbent: Incumbent) -> None:
     Outer approximation suits many users that are alike.
     """
     run, matching = incumbent.run, None
-    for effort in (4**turn for turn in itertools.count()):
-        allowed = _allowed(root, incumbent)
-        open_users = (allowed.sum(axis=1) > 1).sum()
-        if not run.closed and (open_users <= _FEW_OPEN_USERS or effort > 1 or incumbent.allocation is None):
-            branch_and_bound(incumbent, allowed, root.prices, _BRANCHES * effort)
-        if run.closed or run.bound >= incumbent.target:
-            return
-        if (matching := _matching(root, incumbent, matching)) is None:
-            continue
-        matching.deepen(_MATCHING_NODES * effort)
-        if not run.closed and (priced := _priced_choices(root, incumbent)):
+    for turn in itertools.count():
+        effort, routes = 4**turn, _routes(root, incumbent, turn)
+        if "branching" in routes and not incumbent.done:
+            branch_and_bound(incumbent, _allowed(root, incumbent), root.prices, _BRANCHES * effort)
+        if "matching" in routes and not incumbent.done and (matching := _matching(root, incumbent, matching)):
+            matching.deepen(_MATCHING_NODES * effort)
+        if "outer" in routes and not incumbent.done and (priced := _priced_choices(root, incumbent)):
             from mecopt.algorithms.energy.master import Master
 
             Master(*priced, incumbent).search(_MILP_NODES * effort)
+        if incumbent.done:
+            return
+        run.check_time()
+
+
+def _routes(root: Stage, incumbent: Incumbent, turn: int) -> tuple[str, ...]:
+    if turn == 0 and incumbent.run.options.route != "auto":
+        return (incumbent.run.options.route,)
+    if turn == 0 and (_allowed(root, incumbent).sum(axis=1) > 1).sum() > _FEW_OPEN_USERS:
+        return "matching", "outer"
+    return "branching", "matching", "outer"
 
 
 def _allowed(root: Stage, incumbent: Incumbent) -> Bools:
@@ -78,14 +85,14 @@ def _priced_choices(root: Stage, incumbent: Incumbent) -> tuple[Choices, Tariff]
 def _matching(root: Stage, incumbent: Incumbent, last: Matching | None) -> Matching | None:
     """A search whose tariff has about the incumbent's price of bandwidth: the last one, if that still has."""
     for _ in range(_MOST_TARIFFS):
-        if incumbent.run.closed or (last is not None and not _outdated(last, incumbent)):
+        if incumbent.done or (last is not None and not _outdated(last, incumbent)):
             break
         if (priced := _priced_choices(root, incumbent)) is None:
             return None
         gap = incumbent.ceiling - priced[1].constant
         accuracy = max(min(incumbent.ceiling - incumbent.target, gap / 50), gap / 500)
         last = Matching(*priced, CreditSearch(*priced, incumbent).cool(accuracy), incumbent)
-        if not incumbent.run.closed:
+        if not incumbent.done:
             last.dive(_DIVE_NODES)
     return last
 

@@ -12,7 +12,7 @@ from mecopt.solvers.pyomo_arrays import set_values
 
 _FLOOR = 1e-9
 _IPOPT = {"mu_strategy": "adaptive", "tol": 1e-9, "bound_push": 1e-9, "slack_bound_push": 1e-9, "max_iter": 500}
-_SCIP = {"limits/nodes": 20}
+_SCIP = {"limits/nodes": 5}
 """SCIP does not see the convexity, so branching would gain next to nothing."""
 _OPTIONS = {"ipopt": _IPOPT, "scip": _SCIP}
 
