@@ -1,5 +1,6 @@
 """The placement problem and its methods."""
 
+from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
@@ -63,6 +64,10 @@ def _function(name: str) -> Lazy:
     return Lazy(f"mecopt.algorithms.placement.{name}")
 
 
+def _model(name: str) -> Callable[..., list[str]]:
+    return lambda *_: [f"mecopt.formulations.placement.{name}"]
+
+
 def _baseline(name: str, rule: str) -> Method:
     return Method(
         name=name,
@@ -87,6 +92,7 @@ METHODS = (
         kind="formulation",
         summary="The exact non-convex model. SCIP's dual bound is proven; Ipopt gives a solution only.",
         formulate=_function("models:minlp"),
+        imports=_model("minlp"),
         solvers=("scip", "ipopt"),
         options=MinlpOptions,
         refuses=_unfit_for_a_model,
@@ -97,6 +103,7 @@ METHODS = (
         summary="The paper's OPT: a piecewise logarithm, a discretised CPU share and a linearised maximum. "
         "The inner side is always feasible, and the outer always a bound.",
         formulate=_function("models:milp"),
+        imports=_model("milp"),
         solvers=("highs", "scip"),
         options=MilpOptions,
         refuses=_unfit_for_a_model,
@@ -106,6 +113,7 @@ METHODS = (
         kind="formulation",
         summary="No interference and fractional decisions: a cone program. A proven bound and a repaired solution.",
         formulate=_function("models:relaxation"),
+        imports=_model("relaxation"),
         solvers=("clarabel", "scs"),
         refuses=_unfit_for_a_model,
     ),
@@ -114,6 +122,7 @@ METHODS = (
         kind="formulation",
         summary="The relaxation with a Shor matrix over the decisions. A proven bound and a repaired solution.",
         formulate=_function("models:sdp"),
+        imports=_model("sdp"),
         solvers=("scs", "clarabel"),
         refuses=_too_large_to_lift,
     ),
@@ -140,7 +149,7 @@ PROBLEM = Problem(
     metrics=evaluator.metrics,
     headline=(
         Figure("admitted", "admitted"),
-        Figure("most_admissible", "of at most"),
+        Figure("most_admissible", "limit"),
         Figure("shortfall", "shortfall"),
         Figure("cost", "cost"),
     ),
@@ -163,4 +172,5 @@ PROBLEM = Problem(
     shortfall=_function("shortfall:shortfall"),
     generator=GENERATOR,
     methods=METHODS,
+    demo="placement/busy-8",
 )

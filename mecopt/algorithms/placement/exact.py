@@ -20,6 +20,8 @@ from mecopt.problems.placement.scope import Scope, scope_of
 from mecopt.problems.placement.shares import Prices
 
 _PROOF = "branch and bound on linear cuts, with chords in the interference"
+_OF_THE_GAP = 0.15
+_OF_A_SERVICE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +107,9 @@ class Search:
             return [region]
         if relaxed and scope.fewest < scope.most:
             return [replace(region, scope=part) for part in by_rejections(scope, relaxed)]
-        worthwhile = min(0.15 * (self._cutoff(scope) - region.bound), 5e-4 * self._cost(scope))
+        # A split on one choice gains some part of one service's cost, and a split on interference must beat that.
+        per_service = self._cost(scope) / max(len(scope.hosts) - scope.fewest, 1)
+        worthwhile = min(_OF_THE_GAP * (self._cutoff(scope) - region.bound), _OF_A_SERVICE * per_service)
         if relaxed and (ranges := by_interference(scope, region.levels, relaxed, worthwhile)):
             return [replace(region, levels=levels) for levels in ranges]
         return [replace(region, scope=part, branch=branch) for part, branch in self._branching.split(scope, relaxed)]

@@ -11,7 +11,9 @@ from mecopt.problems.placement.scope import Scope, fastest_upload
 from mecopt.problems.placement.shares import Prices
 
 _RETIMINGS = np.array([0.6, 0.8, 1.0, 1.3])
-_MOVES_OF_A_KIND = 45
+_SERVICE_MOVES = {-1: 20, 0: 100, 1: 20}
+"""How many are kept, by the change in the number admitted."""
+_DEVICE_MOVES = 45
 _OVERFULL = 3.0
 """The share that stands in where none would do."""
 
@@ -131,7 +133,9 @@ class Market:
         gain[:, services, host] = np.inf
         gain[1][gain[1] == gain[0]] = np.inf
         change = (np.arange(stations + 1) < stations) * 1 - (host != NONE)[:, None]
-        picks = np.concatenate([_least(np.where(change == kind, gain, np.inf)) for kind in (-1, 0, 1)])
+        picks = np.concatenate(
+            [_least(np.where(change == kind, gain, np.inf), most) for kind, most in _SERVICE_MOVES.items()]
+        )
         way, mover, to = np.unravel_index(picks, gain.shape)
         when = timing[way, mover, to]
         row, feed = np.nonzero(mover[:, None] == service)
@@ -142,7 +146,7 @@ class Market:
         live = live[np.unique(device[live], return_index=True)[1]]
         alone = value[live, :, host[service[live]], 0] - held_value[live, None]
         alone[np.arange(len(live)), station[live]] = np.inf
-        single, single_to = np.unravel_index(_least(alone), alone.shape)
+        single, single_to = np.unravel_index(_least(alone, _DEVICE_MOVES), alone.shape)
         count, own = len(picks) + len(single), np.arange(len(picks))
         row, feed = np.append(row, np.arange(len(picks), count)), np.append(feed, live[single])
         goes_to, nobody = np.append(goes_to, single_to), np.full(len(single), NONE)
@@ -213,7 +217,7 @@ class Market:
         return share
 
 
-def _least(values: Floats) -> Ints:
+def _least(values: Floats, most: int) -> Ints:
     """The flat positions of the least finite values."""
-    order = np.argsort(values, axis=None, kind="stable")[:_MOVES_OF_A_KIND]
+    order = np.argsort(values, axis=None, kind="stable")[:most]
     return order[np.isfinite(values.flat[order])]
