@@ -1,9 +1,11 @@
 """Local search by cycles in which each user gives up at most one subcarrier and takes at most one."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from mecopt.core.arrays import NONE, Floats, Ints
 from mecopt.problems.capacity.allocation import Allocation
@@ -15,7 +17,8 @@ Valuation = Callable[[Bundles], Floats]
 """What each bundle is worth; the search raises the sum over the users. Values are finite, and about 1 in all."""
 
 _MOST_GIVEN, _MOST_TAKEN = 8, 20
-_PENALTY, _FORBIDDEN = 1e3, -1e7
+_PENALTY = 1e3
+_COST_STEPS = 1e5
 _LEAST_GAIN = 1e-10
 
 
@@ -61,71 +64,124 @@ def reaching(cell: Cell, target: Floats) -> Valuation:
     return value
 
 
+class _Slot(NamedTuple):
+    """A place for one subcarrier or none. One with no owner stands for the free pool, and takes anything."""
+
+    number: int
+    owner: int
+    content: int
+
+
 class _Exchanges:
-    """Slots, each holding a subcarrier or nothing, and what an owner gains if a slot gets another slot's content."""
+    """The users' slots, and what an owner gains if a slot's content is replaced."""
 
     def __init__(self, cell: Cell, assignment: Ints, value: Valuation, appeal: Floats) -> None:
-        users, count = cell.users, len(cell.users)
-        owned = assignment == users[:, None]
+        owned, nothing = assignment == cell.users[:, None], np.full(len(cell.users), NONE)
         rivalry = np.where(owned, -np.inf, appeal).max(axis=0) - np.where(owned, appeal, -np.inf).max(axis=0)
         held = cell.holdings(assignment)
         held = np.take_along_axis(held, np.argsort(np.where(held == NONE, np.inf, -rivalry[held]), axis=0), 0)
-        held = np.vstack([np.full(count, NONE), held])  # the first slot of each user is empty
-        wanted = np.argsort(np.where(owned, np.inf, -appeal), axis=1)[:, :_MOST_TAKEN]
-        wanted = np.column_stack([np.full(count, NONE), np.where(np.take_along_axis(owned, wanted, 1), NONE, wanted)])
+        held = np.vstack([nothing, held])  # the first slot of each user is empty
+        most = min(_MOST_TAKEN, len(assignment))
+        wanted = np.argpartition(np.where(owned, np.inf, -appeal), most - 1, axis=1)[:, :most]
+        self._wanted = wanted = np.column_stack([nothing, wanted])
+        self._choice = np.full((len(owned), len(assignment) + 1), NONE)
+        np.put_along_axis(self._choice, wanted, np.arange(most + 1), axis=1)
 
-        user, place = np.nonzero((held[: _MOST_GIVEN + 1] != NONE).T | (np.arange(len(held))[: _MOST_GIVEN + 1] == 0))
-        taken = wanted[user]
-        changed = np.repeat(held[:, user, None], taken.shape[1], axis=2)
-        changed[place, np.arange(len(user))] = taken
-        values = value(cell.bundles(np.repeat(user, taken.shape[1]), changed.reshape(len(held), -1)))
-        values = values.reshape(taken.shape)
-        gains = values - values[place == 0, 0][user, None]
-
-        free = np.intersect1d(wanted, np.flatnonzero(assignment == NONE))
-        self._owner = np.append(user, np.full(len(free), NONE))
-        self._content = content = np.append(held[place, user], free)
-        by_content = np.full((len(content), len(assignment) + 1), _FORBIDDEN)
-        by_content[len(user) :] = 0.0
-        by_content[np.arange(len(user))[:, None], taken] = gains
-        self._gain = by_content[:, content]
-        np.fill_diagonal(self._gain, 0.0)
+        offered = held[: _MOST_GIVEN + 1] != NONE
+        offered[0] = True
+        user, place = np.nonzero(offered.T)
+        self._owner, self._content = user, held[place, user]
+        changed = np.repeat(held[:, user, None], most + 1, axis=2)
+        changed[place, np.arange(len(user))] = wanted[user]
+        values = value(cell.bundles(np.repeat(user, most + 1), changed.reshape(len(held), -1))).reshape(-1, most + 1)
+        # The slot of each subcarrier, and last, of none.
+        self._slot_of = np.full(len(assignment) + 1, NONE)
+        self._slot_of[self._content[place > 0]] = np.flatnonzero(place > 0)
+        holder = np.append(assignment, NONE)[wanted[user]]
+        closed = (holder == user[:, None]) | ((holder != NONE) & (self._slot_of[wanted[user]] == NONE))
+        gains = np.where(closed, -np.inf, values - values[place == 0, 0][user, None])
+        self._gains = np.pad(gains, ((0, 0), (0, 1)), constant_values=-np.inf)
 
     def apply(self, assignment: Ints) -> bool:
-        """Make the best exchanges that share no user and no slot. Returns whether there were any."""
-        found = [(self._gain[cycle, np.roll(cycle, -1)].sum(), cycle) for cycle in (*self._cycles(), *self._swaps())]
+        """Make the best exchanges that share no user and no subcarrier. Returns whether there were any."""
+        if self._gains.max() <= _LEAST_GAIN:
+            return False
+        cycles = [part for cycle in self._best_matching() for part in _with_distinct_users(cycle)] + self._swaps()
         busy_users: set[int] = set()
-        busy_slots: set[int] = set()
-        for gain, cycle in sorted(found, key=lambda pair: -pair[0]):
-            owners = set(self._owner[cycle].tolist()) - {NONE}
-            if gain > _LEAST_GAIN and not owners & busy_users and busy_slots.isdisjoint(cycle):
-                received = self._content[np.roll(cycle, -1)]
-                assignment[received[received != NONE]] = self._owner[cycle][received != NONE]
+        moved: set[int] = set()
+        for gain, cycle in sorted(((self._gain(cycle), cycle) for cycle in cycles), reverse=True):
+            owners, contents = {slot.owner for slot in cycle} - {NONE}, {slot.content for slot in cycle} - {NONE}
+            if gain > _LEAST_GAIN and busy_users.isdisjoint(owners) and moved.isdisjoint(contents):
+                for taker, giver in _links(cycle):
+                    if giver.content != NONE:
+                        assignment[giver.content] = taker.owner
                 busy_users |= owners
-                busy_slots.update(cycle)
-        return bool(busy_slots)
+                moved |= contents
+        return bool(moved)
 
-    def _cycles(self) -> Iterator[list[int]]:
-        """Those of the best permutation. Gains add up only across users, so a cycle is cut where a user recurs."""
-        following, owner = linear_sum_assignment(self._gain, maximize=True)[1].tolist(), self._owner.tolist()
-        seen: set[int] = set()
-        for slot in range(len(following)):
-            path: list[int] = []
-            while slot not in seen:
-                seen.add(slot)
-                owners = [owner[earlier] for earlier in path]
-                if owner[slot] != NONE and owner[slot] in owners:
-                    at = owners.index(owner[slot])
-                    yield path[at:]
-                    yield [slot, *path[at + 1 :]]
-                    del path[at + 1 :]
-                    path[at] = slot
-                else:
-                    path.append(slot)
-                slot = following[slot]
-            if len(path) > 1:
-                yield path
+    def _gain(self, cycle: list[_Slot]) -> float:
+        links = [(taker, giver) for taker, giver in _links(cycle) if taker.owner != NONE]
+        return float(sum(self._gains[taker.number, self._choice[taker.owner, giver.content]] for taker, giver in links))
 
-    def _swaps(self) -> list[list[int]]:
-        both = np.where(self._owner[:, None] != self._owner, self._gain + self._gain.T, 0.0)
-        return [[int(slot), int(both[slot].argmax())] for slot in np.flatnonzero(both.max(axis=1) > _LEAST_GAIN)]
+    def _slot(self, number: int) -> _Slot:
+        return _Slot(number, int(self._owner[number]), int(self._content[number]))
+
+    def _source(self, subcarrier: int) -> _Slot:
+        number = int(self._slot_of[subcarrier])
+        return _Slot(NONE, NONE, subcarrier) if number == NONE else self._slot(number)
+
+    def _best_matching(self) -> Iterator[list[_Slot]]:
+        """The cycles that make up the best new contents for all slots at once. The pool closes any open chain."""
+        slots, subcarriers = len(self._owner), len(self._slot_of) - 1
+        # Whole costs of bounded range keep the matching from long bidding wars.
+        scaled = np.round(self._gains / self._gains.max() * _COST_STEPS)
+        scaled[self._content == NONE, 0] = -np.inf  # that is staying as it is
+        slot, choice = np.nonzero(scaled > -10 * _COST_STEPS)
+        contents = np.append(self._wanted[self._owner[slot], choice], self._content)
+        slot, cost = (
+            np.append(slot, np.arange(slots)),
+            _COST_STEPS + 1 - np.append(scaled[slot, choice], np.zeros(slots)),
+        )
+        columns = np.where(contents == NONE, subcarriers + slot, contents)
+        graph = csr_array((cost, (slot, columns)), shape=(slots, subcarriers + slots))
+        taken = min_weight_full_bipartite_matching(graph)[1]
+        taken = np.where(taken < subcarriers, taken, NONE)
+        left = set(np.flatnonzero(taken != self._content).tolist())
+        chain_starts = np.flatnonzero(~np.isin(self._content, taken[taken != NONE])).tolist()
+        for number in (*chain_starts, *sorted(left)):
+            cycle, current = [], self._slot(number)
+            while current.number in left:
+                left.remove(current.number)
+                cycle.append(current)
+                current = self._source(int(taken[current.number]))
+            if cycle:
+                yield [*cycle, current] if current.owner == NONE else cycle
+
+    def _swaps(self) -> list[list[_Slot]]:
+        """For each slot, its best trade with one other."""
+        wanted = self._wanted[self._owner]
+        other = self._slot_of[wanted]
+        in_return = self._gains[other, self._choice[self._owner[other], self._content[:, None]]]
+        both = self._gains[:, :-1] + np.where(other == NONE, 0.0, in_return)
+        best = np.take_along_axis(wanted, both.argmax(axis=1)[:, None], 1)[:, 0].tolist()
+        return [[self._slot(a), self._source(best[a])] for a in np.flatnonzero(both.max(axis=1) > _LEAST_GAIN).tolist()]
+
+
+def _links(cycle: list[_Slot]) -> Iterator[tuple[_Slot, _Slot]]:
+    """Each slot, with the one whose content it takes."""
+    return zip(cycle, [*cycle[1:], cycle[0]], strict=True)
+
+
+def _with_distinct_users(cycle: list[_Slot]) -> Iterator[list[_Slot]]:
+    """Gains add up only across users. So where a user recurs, the loop between is cut off and closed at either slot."""
+    path: list[_Slot] = []
+    for slot in cycle:
+        owners = [earlier.owner for earlier in path]
+        if slot.owner == NONE or slot.owner not in owners:
+            path.append(slot)
+            continue
+        at = owners.index(slot.owner)
+        yield path[at:]
+        yield [slot, *path[at + 1 :]]
+        del path[at + 1 :]
+    yield path

@@ -58,8 +58,8 @@ class Relaxed:
     shares: Floats
     regret: Floats
     """For every pair, how far using it lowers the bound."""
-    wanted: Bools
-    """The missing pairs that would raise the LP's value."""
+    surplus: Floats
+    """How fast each missing pair would raise the LP's value; 0 for the others."""
     tangents: Tangents
     """Those that nearly bind."""
 
@@ -218,7 +218,7 @@ class Master:
             excess=excess,
             shares=self._shares(program.values()),
             regret=price - bids,
-            wanted=bids > paid + 1e-9,
+            surplus=np.where(bids > paid + 1e-9, bids - paid, 0.0),
             tangents=self._tangents.where((program.slacks(self._rows) < 1e-3) & (self._tangents.level < _NO_LEVEL)),
         )
 

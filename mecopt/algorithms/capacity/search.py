@@ -23,13 +23,15 @@ def search(offers: Offers) -> None:
     cell, run = offers.cell, offers.run
     run.used("highs")
     run.prove(ceiling(cell), "what each user could reach at best")
-    start = _polish(offers, _draft(cell), cell.snr, passes=1, rounds=3)
+    # Without fading all users would else rank the subcarriers alike, and all consider the same few.
+    liking = cell.snr * (1 + 1e-6 * run.rng.random(cell.snr.shape))
+    start = _polish(offers, _draft(cell), liking, passes=1, rounds=3)
     if run.closed:
         return
-    root = _relax(offers, start)
+    root = _relax(offers, start, liking)
     if isinstance(root, Relaxed) and not run.closed:
         # Under max-min only the weakest users have duals, which say nothing of what the others could use.
-        appeal = cell.snr if isinstance(cell.utility, Least) else -root.regret - 1e-9 / (1 + cell.snr)
+        appeal = liking if isinstance(cell.utility, Least) else -root.regret - 1e-9 / (1 + liking)
         _polish(offers, rounded(root.shares), appeal, passes=4, rounds=30)
     if offers.best is None:
         Targets(offers).meet_requirements()
@@ -68,12 +70,12 @@ def _polish(offers: Offers, assignment: Ints, appeal: Floats, *, passes: int, ro
     return assignment
 
 
-def _relax(offers: Offers, start: Ints) -> Relaxed | Termination:
+def _relax(offers: Offers, start: Ints, liking: Floats) -> Relaxed | Termination:
     """The LP over all pairs, solved over the few that its duals ask for."""
     cell, run = offers.cell, offers.run
     pairs = start == cell.users[:, None]
     tangents = _tangents_at(offers, start)
-    pairs |= _best_in_rows(cell.snr, max(_FEW_PAIRS, 2 * len(start)) // len(pairs) + 4)
+    pairs |= _best_in_rows(liking, max(_FEW_PAIRS, 2 * len(start)) // len(pairs) + 4)
     while True:
         master = Master(offers, pairs, tangents)
         root = master.relax(run.gap / 10)
@@ -81,10 +83,11 @@ def _relax(offers: Offers, start: Ints) -> Relaxed | Termination:
             if pairs.all():
                 return root
             pairs[:] = True
-        elif run.closed or root.excess <= master.scale.size * run.gap / 20 or not root.wanted.any():
+        elif run.closed or root.excess <= master.scale.size * run.gap / 20 or not root.surplus.any():
             return root
         else:
-            pairs |= root.wanted & (_best_in_rows(-root.regret.T, 2).T | _best_in_rows(-root.regret, 4))
+            bid = root.surplus * (1 + 0.01 * run.rng.random(pairs.shape))
+            pairs |= (bid > 0) & (_best_in_rows(bid.T, 2).T | _best_in_rows(bid, 4))
             tangents = root.tangents
 
 
