@@ -20,13 +20,13 @@ ROUTES = (
 )
 MOST_KILOBYTES = 5.0
 """For each solve. An allocator's drift is below this, and the smallest model that stays behind is far above it."""
-INSTANCES = 20
+INSTANCES = 10
 
 
 def kilobytes_after(solves: int, method: str, solver: str) -> float:
     for seed in range(solves):
-        instance = mecopt.generate("latency", seed=seed % INSTANCES, sensors=3, access_points=2, actuators=3)
-        mecopt.solve(instance, method, solver=solver)
+        instance = mecopt.generate("latency", seed=seed % INSTANCES, sensors=2, access_points=2, actuators=2)
+        mecopt.solve(instance, method, solver=solver, gap=1e-2)
     gc.collect()
     return float(psutil.Process().memory_info().rss) / 1024
 

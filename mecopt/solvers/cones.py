@@ -4,13 +4,15 @@ cvxpy's atoms (`rel_entr`, `quad_over_lin`, `power`) bring hidden variables that
 These bring none. Each takes affine expressions or numbers, broadcasts them as NumPy does, and holds elementwise.
 """
 
+from typing import TypeAlias
+
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mecopt.core.errors import InputError
 
-Affine = cp.Expression | ArrayLike
+Affine: TypeAlias = cp.Expression | ArrayLike
 
 
 def rotated_cone(x: Affine, y: Affine, z: Affine) -> cp.Constraint:

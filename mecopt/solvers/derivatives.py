@@ -28,7 +28,12 @@ _SYMBOLIC: dict[str, Callable[..., Any]] = {
     "pow": operator.pow,
     "abs": abs,
 }
-_NUMERIC = {**OPERATIONS, "mon": np.multiply, "neg": np.negative, "sum": lambda first, *rest: sum(rest, first)}
+_NUMERIC: dict[str, Callable[..., Any]] = {
+    **OPERATIONS,
+    "mon": np.multiply,
+    "neg": np.negative,
+    "sum": lambda first, *rest: sum(rest, first),
+}
 
 
 class SmoothRows:

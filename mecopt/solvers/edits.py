@@ -95,7 +95,7 @@ def load_point(model: Any, point: Point) -> None:
         return
     for variable in model.variables():
         values = [point.get((variable.name(), index)) for index in np.ndindex(variable.shape)]
-        variable.save_value(None if None in values else np.reshape(values, variable.shape))
+        variable.save_value(None if None in values else np.array(values, float).reshape(variable.shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +114,7 @@ def _pyomo_contents(model: Any) -> tuple[dict[Any, Row], Any, Any]:
     import pyomo.environ as pyo
 
     def every(kind: Any) -> Iterator[Any]:
-        return iter(model.component_data_objects(kind, active=True))
+        yield from model.component_data_objects(kind, active=True)
 
     rows: dict[Any, Row] = {each.name: _pyomo_row(each) for each in every(pyo.Constraint)}
     rows |= {key: _pyomo_limits(variable) for key, variable in _pyomo_variables(model)}

@@ -184,7 +184,7 @@ class LinearProgram:
             self._engine.update_row_bounds(np.setdiff1d(at, NONE))
 
     def costs(self, columns: ArrayLike | None = None) -> Floats:
-        return self._form.sign * self._form.cost[self._column_positions(columns)]
+        return np.asarray(self._form.sign * self._form.cost[self._column_positions(columns)])
 
     def set_costs(self, columns: ArrayLike | None, costs: ArrayLike, constant: float | None = None) -> None:
         """Change the objective's coefficients, and its constant if one is given."""
@@ -324,11 +324,12 @@ class LinearProgram:
 
     def duals(self, rows: ArrayLike) -> Floats:
         """The slope of the last LP's value in each row's limit; 0 for a skipped row or one added since."""
-        return self._form.sign * np.append(self._duals(), 0.0)[self._row_positions(rows)]
+        return np.asarray(self._form.sign * np.append(self._duals(), 0.0)[self._row_positions(rows)])
 
     def reduced_costs(self, columns: ArrayLike | None = None) -> Floats:
         """The slope of the last LP's value in each column."""
-        return self._form.sign * linear_lagrangian(self._form, self._duals()).slope[self._column_positions(columns)]
+        slope = linear_lagrangian(self._form, self._duals()).slope
+        return np.asarray(self._form.sign * slope[self._column_positions(columns)])
 
     def write_back(self) -> None:
         """Put the last point into the model's variables."""

@@ -219,3 +219,19 @@ def test_translating_stops_once_time_is_up(solver):
     model = models.small_lp(solver)[0]
     model.unreadable = pyo.Constraint(expr=pyo.tan(model.x) <= 1)
     assert solve(model, solver=solver, limits=Limits(seconds=-1)).termination is Termination.LIMIT
+
+
+@pytest.mark.parametrize("solver", SEARCHERS)
+@pytest.mark.parametrize("nodes", [1, 2, 5])
+def test_a_search_that_is_cut_short_streams_only_true_bounds(solver, nodes, monkeypatch):
+    """While SCIP frees an unfinished tree, it announces its incumbent as the dual bound."""
+    monkeypatch.setattr(job, "_SECONDS_BETWEEN_BOUNDS", 0)
+    model, bounds = covering(16, seed=1, rows=8), []
+    model.x.set_values(dict.fromkeys(model.x, 1))
+    options = {
+        "highs": {"mip_max_improving_sols": min(nodes, 2)},
+        "scip": {"limits/nodes": nodes, "separating/maxroundsroot": 0, "branching/mostinf/priority": 10**6},
+    }
+    outcome = solve(model, solver=solver, options=options, warm_start=True, on_bound=bounds.append)
+    assert outcome.termination is Termination.LIMIT
+    assert max(bounds, default=-math.inf) == (outcome.bound or -math.inf) <= covering_optimum(model)
