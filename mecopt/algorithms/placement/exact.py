@@ -20,8 +20,8 @@ from mecopt.problems.placement.scope import Scope, scope_of
 from mecopt.problems.placement.shares import Prices
 
 _PROOF = "branch and bound on linear cuts, with chords in the interference"
-_OF_THE_GAP = 0.15
-_OF_A_SERVICE = 0.05
+_OF_THE_GAP = 0.4
+_OF_A_SERVICE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
