@@ -1,6 +1,7 @@
 """Runs a study on Dask `distributed`. The workers need mecopt, and no shared file system."""
 
 import contextlib
+import logging
 import pickle
 import queue
 import time
@@ -86,7 +87,17 @@ def _connected(address: str, token: str) -> Iterator[Any]:
         advice = "The runs so far are kept: repeat the command to go on."
         raise Error(f"the scheduler at {address} is lost ({error}). {advice}") from None
     finally:
+        _leave(client, token)
+
+
+def _leave(client: Any, token: str) -> None:
+    # A client that has lost its scheduler logs a traceback as it closes, which says no more than our error does.
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
         with contextlib.suppress(Exception):
             if client.status == "running":
                 client.run(cluster_side.release, token, on_error="ignore")
         client.close()
+    finally:
+        log.disabled = was_disabled

@@ -22,6 +22,7 @@ class Undecided(Exception):
 
 class Finding(NamedTuple):
     holds: Any
+    """True or false, or one such for each point of the sweep, in which case a claim may hold in part."""
     evidence: str
     """The figures on which the verdict rests, with the reading given to any vague word in the claim."""
 

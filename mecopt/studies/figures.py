@@ -80,7 +80,7 @@ def time_figures(table: Table) -> Iterator[Drawing]:
 
 def _of_losses(chart: Chart, label: str, gap: float) -> Chart:
     """Where losses span decades the axis is logarithmic, and a method that loses nothing has no place on it."""
-    losing = [series for series in chart.series if np.nanmax(series.y) > gap]
+    losing = [series for series in chart.series if np.nanmax(np.asarray(series.y)) > gap]
     values = np.concatenate([np.empty(0), *(series.y for series in losing)])
     log = bool(losing) and gap < np.nanmin(values) < np.nanmax(values) / _DECADES
     return replace(chart, y=Axis(f"median {label}", PERCENT, log=bool(log)), series=losing if log else chart.series)

@@ -7,7 +7,7 @@ from mecopt.core.schema import Field, fields_of
 from mecopt.core.sense import Sense
 from mecopt.core.units import with_unit
 from mecopt.core.values import read_quantity
-from mecopt.studies.cases import text_of
+from mecopt.studies.cases import Changes, text_of
 from mecopt.studies.plan import Plan
 from mecopt.studies.policies import VERSUS_REFERENCE
 
@@ -74,7 +74,7 @@ def value_of(plan: Plan, key: str, value: Any) -> str:
     return with_unit(value, unit, 6) if number and unit else text_of(value)
 
 
-def settings_of(plan: Plan, settings: dict[str, Any]) -> str:
+def settings_of(plan: Plan, settings: Changes) -> str:
     return ", ".join(f"{key} = {value_of(plan, key, value)}" for key, value in settings.items())
 
 

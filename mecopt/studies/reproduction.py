@@ -9,6 +9,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mecopt import catalog
 from mecopt.core.errors import InputError, suggest
 from mecopt.core.units import counted, listed
@@ -29,7 +31,7 @@ from mecopt.studies.study import Campaign, Progress
 from mecopt.studies.summary import notices, size_of
 from mecopt.studies.table import Table
 
-VERDICTS = {True: "borne out", False: "not borne out", None: "undecided"}
+VERDICTS = YES, PARTLY, NO, UNDECIDED = "borne out", "partly borne out", "not borne out", "undecided"
 QUICK = "This is a quick run, with few draws and short limits. A full run may reach other verdicts."
 
 
@@ -139,14 +141,14 @@ def _examine(experiment: Experiment, table: Table | None) -> Reproduced:
 
 def _tested(figure: str, claim: Claim, data: Any) -> Tested:
     try:
-        finding = claim.test(data)
-        holds, evidence = bool(finding.holds), finding.evidence
+        holds, evidence = claim.test(data)
     except Undecided as lack:
-        holds, evidence = None, str(lack)
-    return Tested(figure, claim.text, holds, VERDICTS[holds], evidence)
+        return Tested(figure, claim.text, None, UNDECIDED, str(lack))
+    verdict = YES if np.all(holds) else PARTLY if np.any(holds) else NO
+    return Tested(figure, claim.text, verdict == YES, verdict, evidence)
 
 
 def _tally(done: Sequence[Reproduced]) -> str:
     verdicts = [tested.verdict for each in done for tested in each.claims]
-    counts = [f"{verdicts.count(verdict)} {verdict}" for verdict in VERDICTS.values() if verdict in verdicts]
+    counts = [f"{verdicts.count(verdict)} {verdict}" for verdict in VERDICTS if verdict in verdicts]
     return f"{counted(len(verdicts), 'claim')}: {', '.join(counts)}."

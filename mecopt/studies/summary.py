@@ -9,7 +9,7 @@ from mecopt.core.errors import suggest
 from mecopt.core.units import counted, percent, readable_unit
 from mecopt.reports.page import Grid
 from mecopt.reports.phrases import Scale, duration
-from mecopt.studies.naming import figure_of, plotted, setting_of, value_of
+from mecopt.studies.naming import figure_of, plotted, setting_of, settings_of, value_of
 from mecopt.studies.plan import Plan
 from mecopt.studies.policies import VERSUS_REFERENCE
 from mecopt.studies.statistics import EVERY_POINT, Line, estimate, line_of
@@ -73,13 +73,14 @@ def interval(low: float | None, high: float | None) -> str:
 def legend(table: Table) -> str:
     """How to read the table."""
     plan = table.plan
+    own = [f" {each.label} ran with {settings_of(plan, each.changes)}." for each in plan.contenders if each.changes]
     if plan.simulates:
         text = "Means are over the runs that reached the end of their trace, ± their 95% interval."
         bound = " Excess is against the best plan that knows the whole trace and has no more backlog."
-        return text + (bound if plan.spec.clairvoyant else "")
+        return text + (bound if plan.spec.clairvoyant else "") + "".join(own)
     return (
         "Means are over the solved instances, ± their 95% interval. Excess is the relative loss against the optimum; "
-        f"a range holds its true value. Optimal means proven within {percent(plan.gap)}."
+        f"a range holds its true value. Optimal means proven within {percent(plan.gap)}.{''.join(own)}"
     )
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mecopt.core.units import percent
 from mecopt.studies.cases import distinct, slug
 from mecopt.studies.naming import loss_of
 from mecopt.studies.plan import Job, Plan
@@ -59,7 +60,7 @@ def command_for(plan: Plan, exhibit: Exhibit, output: Path) -> str:
         pairs = [f"{key}={x if isinstance(x, str) else json.dumps(x, default=str)}" for key, x in options.items()]
         words += ["--method", ",".join([request.method, *pairs])]
         words += ["--seed", str(plan.source.method_seed(exhibit.job.draw))]
-    return shlex.join(words)
+    return shlex.join([*words, *(["--clairvoyant"] if plan.spec.clairvoyant else [])])
 
 
 def _picks(table: Table, method: int) -> Iterator[tuple[int, int, str]]:
@@ -68,8 +69,11 @@ def _picks(table: Table, method: int) -> Iterator[tuple[int, int, str]]:
     flag = {key: column[:, :, method] for key, column in table.flags.items()}
     loss, solved = table.values(loss_of(plan).key)[:, :, method], np.isfinite(value["objective"])
     for point, draw in _largest(np.where(loss > plan.gap, loss, np.nan), _WORST):
-        ends = [loss[point, draw], loss[point, draw] if plan.simulates else value["excess_high"][point, draw]]
-        yield point, draw, f"loses {interval(*(None if np.isnan(end) else float(end) for end in ends))}%"
+        if plan.measures_excess:
+            ends = [float(value[key][point, draw]) for key in ("excess_low", "excess_high")]
+            yield point, draw, f"loses {interval(*(None if np.isnan(end) else end for end in ends))}%"
+        else:
+            yield point, draw, f"costs {percent(loss[point, draw])} more than the reference"
     apart = np.abs(value["objective"] - value["best"])
     for point, draw in _largest(np.where(solved & np.isnan(loss) & (apart > 0), apart, np.nan), 1):
         yield point, draw, "behind the best known, with no gap defined"

@@ -87,6 +87,12 @@ def test_a_verdict_changes_with_the_run(tmp_path, monkeypatch, no_figures):
     assert done.claims[2].holds is True
 
 
+def test_a_claim_that_holds_at_some_points_only_is_partly_borne_out(tmp_path, monkeypatch, no_figures):
+    # Crowding the strongest access point is dear under a tight deadline, and costs nothing under a loose one.
+    (done,) = run(monkeypatch, tmp_path, "energy", "2", draws=1, sweep={"deadline": [0.4, 2.0]})
+    assert (done.claims[1].holds, done.claims[1].verdict) == (False, "partly borne out")
+
+
 def test_a_claim_is_undecided_where_runs_are_lacking(tmp_path, monkeypatch, no_figures):
     (done,) = run(monkeypatch, tmp_path, "energy", "1", draws=1, set={"deadline": 0.1})
     assert [tested.verdict for tested in done.claims] == ["undecided"] * 2

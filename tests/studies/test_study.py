@@ -61,6 +61,7 @@ def test_a_method_with_its_own_set_is_measured_against_the_optimum_of_its_own_in
     _, strong, weak, *_, optimum = study.rows
     assert weak["bound"] < strong["objective"] <= strong["best"] == optimum["objective"]
     assert "power = 1" in strong["notes"]
+    assert "strong ran with power = 1 W" in (project.output / "table.tex").read_text(encoding="utf-8")
 
 
 def test_another_reference_leaves_the_optimum_unproven_and_says_so(project):

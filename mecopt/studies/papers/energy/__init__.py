@@ -82,9 +82,8 @@ def _choice_matters(results: Results) -> Finding:
     where = f"for deadlines of {numbers(results.x[excess >= 0.1], 's')}" if (excess >= 0.1).any() else "nowhere"
     ratios = ", ".join(f"{1 + each:.4g}" if np.isfinite(each) else "no solution" for each in excess)
     return Finding(
-        (excess >= 0.1).all(),
-        f"The median ratio of best-ap to the optimum is {ratios}. "
-        f"Much is taken as 10% at every deadline; it is so {where}.",
+        excess >= 0.1,
+        f"The median ratio of best-ap to the optimum is {ratios}. Much is taken as 10%, which it is {where}.",
     )
 
 
@@ -94,7 +93,7 @@ def _one_is_enough(results: Results) -> Finding:
     evidence = (
         f"It exceeds the split optimum by a median of {shares(excess)}; the best single choice by {shares(best)}."
     )
-    return Finding((excess <= 0.1).all(), f"{evidence} Nearly is taken as 10% at every deadline.")
+    return Finding(excess <= 0.1, f"{evidence} Nearly is taken as 10%.")
 
 
 @claim("A user who splits a task still sends most of it to one access point.")

@@ -57,7 +57,7 @@ def _printed_latency(results: Results) -> Finding:
 def _gains_everywhere(results: Results) -> Finding:
     excess = np.min([results.mean(method, "excess_low") for method in BASELINES], axis=0)
     evidence = f"The best baseline exceeds the optimum by {shares(excess)}."
-    return Finding(excess.min() > results.table.plan.gap, evidence)
+    return Finding(excess > results.table.plan.gap, evidence)
 
 
 EXPERIMENTS = (

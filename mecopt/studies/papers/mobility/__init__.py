@@ -61,7 +61,7 @@ def _cheapest(results: Results) -> Finding:
     )
     if np.isfinite(excess := results.values("omora", "excess_high").mean()):
         evidence += f" omora is at most {shares(excess)} above the best plan that knows the whole trace."
-    return Finding((omora < np.minimum(held, remote)).all(), evidence)
+    return Finding(omora < np.minimum(held, remote), evidence)
 
 
 @claim("Every policy's cost rises with the least rate.")
@@ -75,7 +75,7 @@ def _costs_rise(results: Results) -> Finding:
 def _lead_widens(results: Results) -> Finding:
     held, remote = (results.mean(method) - results.mean("omora") for method in BASELINES)
     evidence = f"Its lead is {numbers(held, 'W')} over no-migration, and {numbers(remote, 'W')} over no-local."
-    return Finding(rising(held, 0.05) and rising(remote, 0.05), evidence)
+    return Finding([rising(held, 0.05), rising(remote, 0.05)], f"{evidence} A dip of 5% is allowed.")
 
 
 def _against_the_migration_cost(results: Results) -> list[Chart]:

@@ -103,7 +103,9 @@ def _wsbs_fails_early(results: Results) -> Finding:
 @_at_each_power("bfg admits at least as many services as every baseline.")
 def _bfg_leads(results: Results) -> Finding:
     bfg, others = _admitted(results, "bfg"), np.max([_admitted(results, method) for method in BASELINES], axis=0)
-    return Finding((bfg >= others).all(), f"bfg admits {shares(bfg)}, and the best baseline {shares(others)}.")
+    return Finding(
+        (bfg > others)[~np.isclose(bfg, others)], f"bfg admits {shares(bfg)}, and the best baseline {shares(others)}."
+    )
 
 
 @_at_each_power("bfg is close to the optimum.")
