@@ -1,0 +1,42 @@
+import json
+import re
+import sys
+import types
+from pathlib import Path
+
+import matplotlib
+import pytest
+from latex2mathml.converter import convert
+
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "examples").glob("*.ipynb"))
+
+
+@pytest.fixture(params=NOTEBOOKS, ids=lambda path: path.stem)
+def cells(request):
+    return json.loads(request.param.read_text(encoding="utf-8"))["cells"]
+
+
+def sources(cells, kind):
+    return ["".join(cell["source"]) for cell in cells if cell["cell_type"] == kind]
+
+
+def test_a_notebook_runs_and_draws(cells, tmp_path, monkeypatch):
+    matplotlib.use("agg")
+    from matplotlib import pyplot
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(pyplot, "show", lambda: pyplot.savefig("shown.png"))
+    monkeypatch.setitem(sys.modules, "__main__", module := types.ModuleType("__main__"))
+    for position, source in enumerate(sources(cells, "code")):
+        exec(compile(source, f"code cell {position}", "exec"), vars(module))
+    assert all(axes.has_data() for axes in pyplot.gcf().axes)
+    pyplot.close("all")
+    assert [path.name for path in tmp_path.iterdir()] == ["shown.png"]
+
+
+def test_a_notebook_has_mathematics_two_exercises_and_no_outputs(cells):
+    text = "\n".join(sources(cells, "markdown"))
+    formulas = re.findall(r"\$\$(.*?)\$\$", text, re.DOTALL)
+    assert formulas and not any("\\" in convert(formula) for formula in formulas)
+    assert re.findall(r"^\d\.", text.partition("## Exercises")[2], re.MULTILINE) == ["1.", "2."]
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in cells)
