@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from mecopt.problems.capacity.utilities import Additive
 _WHY = "dynamic programming over the subsets of subcarriers"
 _MARGIN = 1 + 1e-10
 _MOST_SUBCARRIERS, _MOST_STEPS = 12, 3e7
+_VECTOR_BITS = 8
 _MOST_PRICES, _MOST_SPLITS = 24, 3000
 
 
@@ -89,14 +90,9 @@ class Subsets:
         own = np.full((len(self.cell.users), self._members.shape[1]), -np.inf)
         own[self.bundles.users, self._masks] = values
         before = np.full(own.shape, 0.0 if combine is np.add else np.inf)
-        if len(own) > 1:
-            before[1] = _best_within(own[0])
-        part, rest, starts = _splits(len(self._members))
-        for user in range(1, len(own) - 1):
+        for user in range(len(own) - 1):
             self._run.check_time()
-            together = own[user].take(part, mode="clip")
-            combine(together, before[user].take(rest, mode="clip"), out=together)
-            np.maximum.reduceat(together, starts, out=before[user + 1])
+            before[user + 1] = _best_split(own[user], before[user], combine)
         return Table(own, before, combine)
 
     def assignment(self, masks: list[int]) -> Ints:
@@ -214,13 +210,29 @@ class _PricedSearch:
                 yield Node(self._bound(score), _Partial((mask, *taken)))
 
 
-def _best_within(values: Floats) -> Floats:
-    """For each subset, the best value of any subset of it."""
-    best = values.copy()
-    for bit in range(len(values).bit_length() - 1):
-        halves = best.reshape(-1, 2, 1 << bit)
-        np.maximum(halves[:, 0], halves[:, 1], out=halves[:, 1])
-    return best
+def _best_split(own: Floats, others: Floats, combine: np.ufunc) -> Floats:
+    """For each subset, the best way to divide it between one user and the others."""
+    (masks,) = np.nonzero(own > -np.inf)
+    if len(masks) > 0.4 * 1.5 ** (len(own).bit_length() - 1):
+        return _best_of_all_splits(own, others, combine)
+    # At a low SNR a user has few subsets. One that does not fit leaves a rest that points past the end, at −∞.
+    whole, taken = np.arange(len(own), dtype=np.int16), masks.astype(np.int16)[:, None]
+    remains = (whole ^ taken) | ((whole & taken != taken) * np.int16(len(own)))
+    together = np.append(others, -np.inf).take(remains, mode="clip")
+    return np.asarray(combine(together, own[masks, None], out=together).max(axis=0, initial=-np.inf))
+
+
+def _best_of_all_splits(own: Floats, others: Floats, combine: np.ufunc) -> Floats:
+    """The first subcarriers are divided in arrays that fit the cache, and the last ones in a loop."""
+    first = min(len(own).bit_length() - 1, _VECTOR_BITS)
+    part, rest, starts = _splits(first)
+    mine = [block.take(part) for block in own.reshape(-1, 1 << first)]
+    theirs = [block.take(rest) for block in others.reshape(-1, 1 << first)]
+    best = []
+    for whole in range(len(mine)):
+        ways = (combine(mine[taken], theirs[whole ^ taken]) for taken in range(whole + 1) if taken & whole == taken)
+        best.append(np.maximum.reduceat(reduce(np.maximum, ways), starts))
+    return np.concatenate(best)
 
 
 @cache
