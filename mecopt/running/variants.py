@@ -167,8 +167,9 @@ class _Variant:
         plain = Run(replace(run.problem, complete=self.base.complete), instance, time_limit=run.remaining())
 
         def recover() -> None:
-            decisions = formulation.read()
-            for check in filter(None, (decisions is not None and plain.check(decisions), own_point(formulation, run))):
+            if (decisions := formulation.read()) is not None:
+                run.keep(plain.check(decisions))
+            if check := own_point(formulation, run):
                 run.keep(check)
 
         solve_formulation(formulation, run, recover)
@@ -199,5 +200,5 @@ class _Variant:
                 self._solve_edited(edited, instance, run)
 
     def _base_run(self, run: Run, options: Options, share: float = 1.0, **more: Any) -> Run:
-        limits = {"time_limit": share * run.remaining(), "gap": run.gap, "seed": run.seed}
+        limits: dict[str, Any] = {"time_limit": share * run.remaining(), "gap": run.gap, "seed": run.seed}
         return Run(self.base, run.instance, options=options, solver=run.solver, **limits, **more)

@@ -118,7 +118,7 @@ class SliceSearch:
             knapsacks = self._knapsacks(part, price)
             loss, filling = knapsacks.good_fillings()
             shares[:] += 0.1 * (filling - shares)
-            return self._linear_bound(knapsacks, price) + loss.sum(), 1.0 - filling.sum(axis=0)
+            return self._linear_bound(knapsacks, price) + loss.sum(), np.asarray(1.0 - filling.sum(axis=0))
 
         enough = self._run.cutoff() - part.shortest + open_gap / 20
         limits = {"stride": open_gap / 5, "enough": enough, "accuracy": open_gap / 30}

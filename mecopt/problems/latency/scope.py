@@ -36,7 +36,7 @@ class Scope:
 def scope_of(network: Network, latency: float, cutoff: float) -> Scope:
     """From the latency of a known solution, and a cutoff above it."""
     alone = _times_alone(network)
-    allowed = sum(alone) <= cutoff
+    allowed = np.sum(alone, axis=0) <= cutoff
     unit = latency / len(network.work)
     return Scope(network, cutoff, unit, allowed, *(np.where(allowed, time, 0.0) / unit for time in alone))
 
