@@ -8,6 +8,7 @@ import numpy as np
 
 from mecopt.core.arrays import NONE, Bools, Ints
 from mecopt.core.faults import MOST_FAULTS, Fault, InvalidData, shown
+from mecopt.core.limits import MOST_LISTS
 from mecopt.core.schema import Axes, Field
 from mecopt.core.shapes import Locate, is_list, leading_shape, unwrapped, words
 from mecopt.core.values import Context, read_array
@@ -43,6 +44,8 @@ def read_indices(value: Any, field: Field, axes: Axes, context: Context, at: Loc
 
 def read_index_lists(value: Any, field: Field, axis: str, context: Context, at: Locate) -> tuple[Ints, ...]:
     """A list of distinct indices for each entity: from lists, from a padded matrix or from a 0/1 matrix."""
+    if context.lengths[axis] > MOST_LISTS:
+        raise InvalidData([Fault(at(), f"has more than {MOST_LISTS:,} lists, which is the limit; check the counts.")])
     lists = _lists(unwrapped(value), field, context.lengths[axis], context)
     if len(lists) != context.lengths[axis]:
         raise InvalidData([Fault(at(), f"has {len(lists)} lists, but needs {context.lengths[axis]}.")])

@@ -10,6 +10,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
@@ -58,16 +59,18 @@ def write(value: Any, path: Path) -> None:
 
 def _inspect(members: zipfile.ZipFile) -> bool:
     """Refuse what would take the XML parser too long. Returns whether there are formulas."""
-    tags, has_formulas = 0, False
+    tags = 0
     for member in members.infolist():
         with members.open(member) as part:
-            while chunk := part.read(2**24):
-                if b"<!DOCTYPE" in chunk.replace(b"\0", b"")[:4096] and member.filename.endswith(".xml"):
-                    raise BadFile(f"it declares XML entities, as no workbook does; {_HINT}")
+            while chunk := part.read(2**20):
                 # A cell that holds a number is four tags.
-                tags += chunk.count(b"<")
+                tags += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("<")))
                 check_entries(tags // 4)
-                has_formulas = has_formulas or _FORMULA.search(chunk) is not None
+    has_formulas = False
+    for content in (members.read(name) for name in members.namelist() if name.endswith((".xml", ".rels"))):
+        if any("<!DOCTYPE".encode(encoding) in content for encoding in ("utf-8", "utf-16-le", "utf-16-be")):
+            raise BadFile(f"it declares XML entities, as no workbook does; {_HINT}")
+        has_formulas = has_formulas or _FORMULA.search(content) is not None
     return has_formulas
 
 

@@ -151,6 +151,10 @@ def test_a_default_counts_towards_the_limit_on_entries():
     assert faults(cell, **many)[-1].startswith("open stands for more than 20,000,000 entries")
 
 
+def test_shorthand_cannot_stand_for_millions_of_lists():
+    assert "more than 1,000,000 lists" in faults(cell, users={"power": 1, "servers": 0, "count": 2 * 10**6})[0]
+
+
 def decide(record, value, users=2, servers=3, base=0):
     name = "server" if record is Serving else "user"
     return getattr(
