@@ -33,7 +33,9 @@ def hard_instance(seed):
     data["gain"] *= rng.random(data["gain"].shape) > 0.1
     data["services"]["storage"] *= rng.random() > 0.2
     data["backhaul_weight"] *= rng.choice([0, 1e-3, 1, 1, 1e3])
-    data["rejection_penalty"] = [None, None, None, 0.0, 0.3, 1.0, 1e3, 1e9][rng.integers(8)]
+    data["rejection_penalty"] = [None, None, None, None, None, 0.0, 0.3, 1.0, 1e3, 1e9][rng.integers(10)]
+    if rng.random() < 0.85:
+        _make_room(data, rng)
     if rng.random() < 0.3:
         _move_to_the_edge(data, rng)
     time, power = 10 ** rng.uniform(-6, 6, size=2)
@@ -90,6 +92,19 @@ def _loaded(data):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return mecopt.load({name: value for name, value in data.items() if value is not None})
+
+
+def _make_room(data, rng):
+    """Give each service a deadline near its own least time, however far that is from the others', and storage."""
+    network = _loaded(data).network
+    upload = (network.demand / np.log1p(np.maximum(network.snr, 1e-9))).min(axis=1)
+    least = network.largest_by_service(upload[network.feed_device]) + np.nan_to_num(
+        network.run_time.min(axis=1), posinf=0
+    )
+    data["services"]["deadline"] = least * 10 ** rng.choice([0.3, 0.6, rng.uniform(0, 3)], len(least))
+    data["backhaul_delay"] *= least.min() / max(data["backhaul_delay"].max(), 1e-9) * rng.uniform(0, 2)
+    data["stations"]["storage"] = (network.storage > 0) * network.footprint.sum() * rng.choice([0.7, 1.5, 1e6])
+    data["coverage"] |= rng.random(data["coverage"].shape) < 0.6
 
 
 def _move_to_the_edge(data, rng):

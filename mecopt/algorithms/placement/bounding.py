@@ -137,9 +137,8 @@ class Bounder:
 
     def _seed(self, prices: Prices | None) -> None:
         """Cuts on every curve of the scope, used or not, around where these prices would use it."""
-        network, master, idle = self.network, self.master, np.zeros(len(self.network.small))
-        unpriced = Prices(time=0 * network.hop_cost, band=idle, cpu=idle, interference=idle)
-        market = Market(self.scope, prices or unpriced, self.levels.low)
+        network, master = self.network, self.master
+        market = Market(self.scope, prices or Prices.zero(network), self.levels.low)
         time = market.time_prices()
         if prices is not None:
             priced = np.bincount(network.feed_service, prices.time) > 0.3 * np.bincount(network.feed_service, time)

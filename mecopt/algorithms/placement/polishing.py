@@ -82,7 +82,8 @@ def polish(instance: PlacementInstance, choice: Choice, run: Run, cutoff: float 
     penalties = network.penalty * int((placement == NONE).sum())
     if (placement == NONE).all():
         shares = {"bandwidth_share": np.zeros(len(association)), "cpu_share": np.zeros(len(placement))}
-        return Polished(penalties, penalties, PlacementSolution(association=association, placement=placement, **shares))
+        nothing = PlacementSolution(association=association, placement=placement, **shares)
+        return Polished(penalties, penalties, nothing, Prices.zero(network))
 
     program, backhaul = ShareProgram(network, association, placement), network.backhaul_cost(association, placement)
     answer = minimise(program, run.check_time, cutoff=cutoff - penalties - backhaul)

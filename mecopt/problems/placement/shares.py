@@ -21,6 +21,11 @@ class Prices:
     interference: Floats
     """Of one unit of I/σ² at each station."""
 
+    @classmethod
+    def zero(cls, network: Network) -> "Prices":
+        idle = np.zeros(len(network.small))
+        return cls(time=np.zeros(len(network.feed_device)), band=idle, cpu=idle, interference=idle)
+
 
 @dataclass(frozen=True, eq=False)
 class Local:
