@@ -109,7 +109,7 @@ def _columns(table: Comparison, problem: Problem, brief: bool) -> Iterator[Colum
     if not brief and not problem.headline and sum(row.bound is not None for row in rows) > 1:
         yield bound_name(table.sense), "r", [scale.number(row.bound) for row in rows]
     if problem.headline and not brief and sum(row.bound is not None for row in rows) > 1:
-        yield "own gap", "r", ["" if row.gap is None else loss((row.gap, row.gap)) for row in rows]
+        yield "proven gap", "r", ["" if row.gap is None else loss((row.gap, row.gap)) for row in rows]
     if not (brief and problem.headline):
         yield "time", "r", [duration(row.seconds) if row.seconds else "" for row in rows]
 

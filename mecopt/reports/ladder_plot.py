@@ -12,7 +12,7 @@ from mecopt.core.measure import Measure
 from mecopt.core.results import Comparison, Row
 from mecopt.core.sense import Sense
 from mecopt.reports.gap_table import objective_scale, verdict
-from mecopt.reports.phrases import bound_name, figure_rows
+from mecopt.reports.phrases import bound_name, figure_rows, gap_text
 from mecopt.reports.plots import BLUE, GREY, ORANGE, image, label
 
 _FINEST = 1e-4
@@ -63,7 +63,9 @@ def _marks(position: int, row: Row, table: Comparison, measure: Measure) -> list
     reference = table.bound if table.best is None else table.best
     if row.bound is not None and reference is not None:
         gap = measure.gap(reference, row.bound)
-        marks.append(_Mark(position, True, scale.quantity(row.bound, _DIGITS), None if gap is None else -gap))
+        # The value of an objective that mixes several aims would mislead.
+        text = ("bound" if gap is None else f"gap {gap_text(gap)}") if headline else scale.quantity(row.bound, _DIGITS)
+        marks.append(_Mark(position, True, text, None if gap is None else -gap))
     if row.objective is not None:
         figures = ", ".join(map(" ".join, figure_rows([*headline[:-1][:1], *headline[-1:]], row.metrics, _DIGITS)))
         text = figures or scale.quantity(row.objective, _DIGITS)
