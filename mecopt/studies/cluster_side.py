@@ -39,7 +39,7 @@ _lock = threading.RLock()
 def pack(setup: Setup) -> bytes:
     """A setup with the user's files, which keep their places relative to the spec."""
     try:
-        top = Path(os.path.commonpath([setup.folder, *setup.roots, *setup.files]))
+        top = Path(os.path.commonpath([setup.folder, *setup.roots.values(), *setup.files]))
     except ValueError:
         raise InputError("the study's files are on several drives; put them on that of the spec.") from None
     contents = {each.relative_to(top): each.read_bytes() for path in setup.files for each in files_under(path)}
@@ -109,7 +109,7 @@ def _unpack(bundle: bytes) -> _Guest:
     here = replace(
         setup,
         folder=moved(setup.folder),
-        roots=list(map(moved, setup.roots)),
+        roots={name: moved(root) for name, root in setup.roots.items()},
         files={moved(path): content for path, content in setup.files.items() if moved(path).exists()},
         plugins=(list(map(moved, plugins)), problems),
     )

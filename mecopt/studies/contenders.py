@@ -18,7 +18,7 @@ from mecopt.running.worker_side import Channel
 from mecopt.studies.cases import Changes
 from mecopt.studies.digests import digest
 from mecopt.studies.spec import Document, Entry, Spec
-from mecopt.studies.user_files import Code, code_of_object, code_of_reference
+from mecopt.studies.user_files import Code, code_of_object, code_of_reference, work_in
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -147,7 +147,7 @@ def _probe(request: Request, folder: Path) -> Code:
 
 def _load_and_describe(channel: Channel, request: Request, folder: Path) -> Code:
     assert isinstance(request.method, str)
-    os.chdir(folder)
+    work_in(folder)
     sys.dont_write_bytecode = True
     before = set(sys.modules)
     channel.expect_within(max(request.time_limit, SECONDS_TO_LOAD))

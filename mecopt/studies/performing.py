@@ -34,6 +34,7 @@ from mecopt.studies.digests import digest_of_path
 from mecopt.studies.plan import VERSION, Plan, Task
 from mecopt.studies.policies import play
 from mecopt.studies.store import Finished
+from mecopt.studies.user_files import PinnedImports, work_in
 
 _UNSTORED = ("format", "problem", "method", "sense", "settings", "unit")
 
@@ -47,7 +48,7 @@ class Setup:
 
     version: str
     folder: Path
-    roots: Sequence[Path]
+    roots: Mapping[str, Path]
     files: Mapping[Path, str]
     plugins: Additions
     requests: bytes
@@ -62,7 +63,7 @@ class Setup:
         return cls(
             version=VERSION,
             folder=plan.document.folder,
-            roots=list(dict.fromkeys(root for code in codes for root in code.roots)),
+            roots={name: root for code in codes for name, root in code.roots.items()},
             files={path: digest_of_path(path) for path in plugins} | files,
             plugins=(plugins, cloudpickle.dumps([each for each in problems if each is plan.problem])),
             requests=cloudpickle.dumps([contender.request for contender in plan.contenders]),
@@ -156,8 +157,8 @@ def prepare(channel: Channel, setup: Setup) -> None:
         if digest_of_path(path) != content:
             raise InputError(f"{path} changed during the study; repeat the command to go on with it as it is now.")
     warnings.simplefilter("ignore", InputWarning)
-    sys.path[:] = [*(str(Path(folder).absolute()) for folder in sys.path), *map(str, setup.roots)]
-    os.chdir(setup.folder)
+    work_in(setup.folder)
+    sys.meta_path.insert(0, PinnedImports(setup.roots))
     learn_problems(setup.plugins)
     _performer = _Performer(setup)
 

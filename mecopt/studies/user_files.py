@@ -6,9 +6,10 @@ import dis
 import importlib.machinery
 import importlib.util
 import io
+import os
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -34,14 +35,35 @@ class Code:
     """The local modules, by the names under which they are imported."""
 
     @property
-    def roots(self) -> list[Path]:
-        """The folders from which the modules are imported."""
-        depths = {path: name.count(".") + (path.stem == "__init__") for name, path in self.modules.items()}
-        return sorted({path.parents[depth] for path, depth in depths.items() if depth < len(path.parents)})
+    def roots(self) -> dict[str, Path]:
+        """The folder from which each top-level module or package is imported."""
+        depths = {name: name.count(".") + (path.stem == "__init__") for name, path in self.modules.items()}
+        return {
+            name.partition(".")[0]: path.parents[depths[name]]
+            for name, path in sorted(self.modules.items(), reverse=True)
+            if depths[name] < len(path.parents)
+        }
 
     def with_files(self, paths: Iterable[Path]) -> "Code":
         more = {path: digest_of_path(path) for path in paths}
         return Code(digest(self.digest, list(more.values())), self.files | more, self.modules) if more else self
+
+
+class PinnedImports:
+    """Finds a study's local modules where they were when it took their digests, whatever else is on the path."""
+
+    def __init__(self, roots: Mapping[str, Path]) -> None:
+        self._roots = roots
+
+    def find_spec(self, name: str, *_: object, **__: object) -> importlib.machinery.ModuleSpec | None:
+        root = self._roots.get(name)
+        return root and importlib.machinery.PathFinder.find_spec(name, [str(root)])
+
+
+def work_in(folder: Path) -> None:
+    """Change a worker's directory, and not what it imports."""
+    sys.path[:] = [str(Path(entry).absolute()) for entry in sys.path]
+    os.chdir(folder)
 
 
 def code_of_reference(reference: str, loaded: Iterable[str]) -> Code:

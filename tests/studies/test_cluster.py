@@ -25,6 +25,7 @@ def dask(project, tmp_path):
     """The scheduler's address, and the workers by their process ids."""
     remote, card = tmp_path / "remote", tmp_path / "scheduler.json"
     remote.mkdir()
+    (remote / "helper.py").write_text("raise ImportError('an old copy, in the directory of the workers')")
     environment = os.environ | {"PYTHONPATH": str(Path(mecopt.__file__).parents[1])}
     with ExitStack() as stack:
 

@@ -93,7 +93,7 @@ def test_imports_are_followed_into_functions_and_packages(tmp_path, monkeypatch)
     monkeypatch.syspath_prepend(tmp_path)
     code = code_of_reference(f"{tmp_path / 'entry.py'}:assign", [])
     assert set(code.files) == {tmp_path.resolve() / name for name in files}
-    assert code.roots == [tmp_path.resolve()]
+    assert code.roots == dict.fromkeys(["kit", "three"], tmp_path.resolve())
 
 
 @posix

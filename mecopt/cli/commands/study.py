@@ -59,7 +59,11 @@ def study(
             with progress_bar(verbose=verbose) as progress:
                 campaign.complete(progress, retry_failed)
         except KeyboardInterrupt:
-            kept = f"{campaign.reused + campaign.ran:,} of {campaign.total:,} runs"
+            kept = (
+                f"{campaign.reused + campaign.ran:,} of {campaign.total:,} runs"
+                if campaign.total
+                else "every finished run"
+            )
             say(f"Interrupted. {output} holds {kept}, and the same command goes on from there.")
             _show(campaign, campaign.table or campaign.so_far(), json, complete=False)
             return INTERRUPTED
