@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mecopt.algorithms.best_first import Node, best_first
     from mecopt.algorithms.formulated import heed, limits_of, solve_formulation
     from mecopt.core.audit import Audit, CannotComplete
+    from mecopt.core.dynamics import Dynamics, Step
     from mecopt.core.formulation import Affine, Fidelity, Formulation
     from mecopt.core.generator import Generator, Scene
     from mecopt.core.method import Method
@@ -42,6 +43,7 @@ _HOMES = {
     "algorithms.best_first": ("Node", "best_first"),
     "algorithms.formulated": ("heed", "limits_of", "solve_formulation"),
     "core.audit": ("Audit", "CannotComplete"),
+    "core.dynamics": ("Dynamics", "Step"),
     "core.formulation": ("Affine", "Fidelity", "Formulation"),
     "core.generator": ("Generator", "Scene"),
     "core.method": ("Method",),
@@ -86,6 +88,7 @@ __all__ = [
     "CannotComplete",
     "ConicModel",
     "Cuts",
+    "Dynamics",
     "Fidelity",
     "Figure",
     "Formulation",
@@ -101,6 +104,7 @@ __all__ = [
     "Run",
     "Scene",
     "Sense",
+    "Step",
     "Table",
     "best_first",
     "bracketed_newton",

@@ -1,6 +1,7 @@
 """Small mobility slots, and their optimum by enumeration with plain bisection, sharing no code with the package."""
 
 import itertools
+import warnings
 
 import numpy as np
 
@@ -28,7 +29,8 @@ OBJECTIVE_FACTOR = 1.0
 
 
 def small_instance(seed):
-    return _instance(np.random.default_rng(seed), decades=1, awkward=False)
+    with warnings.catch_warnings(action="ignore", category=mecopt.InputWarning):
+        return _instance(np.random.default_rng(seed), decades=1, awkward=False)
 
 
 def hard_instance(seed):

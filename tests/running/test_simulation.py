@@ -6,12 +6,13 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import mecopt
-from mecopt import catalog
+from mecopt import catalog, toolkit
 from mecopt.cli import main
 from mecopt.core.run import Run
 from mecopt.running.hindsight import Replayer
@@ -149,6 +150,41 @@ def test_a_replay_refuses_a_plan_that_is_short_infeasible_or_leaves_more_backlog
     assert not replayer.offer(played.per_slot.association[:-1])
     assert not replayer.offer(np.zeros((30, 10)))
     assert not replayer.offer([lazy] * 30)
+
+
+class Tank(toolkit.Instance):
+    level: float = toolkit.quantity("", "What waits", zero=True)
+    inflow: np.ndarray = toolkit.quantity("", "What arrives", axes=("slots",), omitted=None)
+
+
+class Pumped(toolkit.Record):
+    amount: float = toolkit.quantity("", "What is pumped out", zero=True)
+
+
+class TankEpisode:
+    def __init__(self, instance):
+        self.now, self.inflow = replace(instance, inflow=None), iter(instance.inflow)
+
+    def slot(self):
+        return self.now
+
+    view = slot
+
+    def advance(self, solution):
+        arrived = next(self.inflow)
+        self.now = replace(self.now, level=self.now.level - solution.amount + arrived)
+        return toolkit.Step(solution.amount**2, self.now.level, arrived, {"amount": solution.amount})
+
+
+def test_a_plug_in_with_dynamics_can_be_simulated(monkeypatch):
+    monkeypatch.setattr(catalog, "_registered", {})
+    parts = {"instance": Tank, "solution": Pumped, "sense": toolkit.Sense.MIN, "evaluate": lambda _, s, __: s.amount}
+    mecopt.register(toolkit.Problem(name="tank", dynamics=toolkit.Dynamics(begin=TankEpisode), **parts))
+    tank = {"problem": "tank", "level": 2, "inflow": [3] * 10}
+    run = mecopt.simulate(tank, lambda _: {"amount": 2})
+    assert (run.mean_cost, run.final_backlog, run.backlog_growth, run.stable) == (4, 12, pytest.approx(1), False)
+    with pytest.raises(mecopt.NotApplicable, match="no clairvoyant bound"):
+        mecopt.simulate(tank, lambda _: {"amount": 2}, clairvoyant=True)
 
 
 def test_the_command_prints_the_run_as_json(trace, capsys, tmp_path):
