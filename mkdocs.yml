@@ -8,14 +8,13 @@ exclude_docs: |
   __pycache__/
 
 theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy]
-extra_css: [maths.css]
+  name: readthedocs
+  highlightjs: false
+extra_css: [style.css]
 
 markdown_extensions:
   - tables
-  - toc: {permalink: true}
+  - pymdownx.highlight: {noclasses: true}
   - pymdownx.superfences
   - pymdownx.arithmatex: {generic: true}
 
