@@ -50,7 +50,9 @@ class _PlainUsage(TyperCommand):
 
 def _plugins_first(arguments: Sequence[str]) -> list[str]:
     """`--plugin` belongs before the command, but is understood after it too."""
-    plugins, rest, words = [], [], iter(arguments)
+    plugins: list[str] = []
+    rest: list[str] = []
+    words = iter(arguments)
     for word in words:
         if word == "--plugin" and (path := next(words, None)) is not None:
             plugins += [word, path]

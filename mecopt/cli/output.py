@@ -55,8 +55,8 @@ def say(message: str) -> None:
 def stdout_reserved(own_process: bool) -> Iterator[None]:
     """Keep stdout for `show`. What a plug-in prints goes to stderr, and in our own process so does what C prints."""
     with ExitStack() as stack:
-        stream = sys.stdout
-        if own_process and stream is sys.__stdout__:
+        stream: TextIO = sys.stdout
+        if own_process and sys.stdout is sys.__stdout__:
             stream.flush()
             encoding = stream.encoding if stream.isatty() else "utf-8"
             stream = stack.enter_context(os.fdopen(os.dup(1), "w", encoding=encoding, errors="replace"))

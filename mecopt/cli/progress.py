@@ -53,7 +53,7 @@ def status_line(verbose: bool = False) -> Iterator[Callable[[str], None]]:
 
 def _state(instance: Instance, request: Request, found: Findings) -> str:
     problem = catalog.problem_of(instance)
-    best, bound = found.best and found.best.objective, found.bound
+    best, bound = found.best.objective if found.best else None, found.bound
     known = {"best": best, "bound": bound}
     parts = [f"{name} {quantity(value, problem.objective.unit)}" for name, value in known.items() if value is not None]
     if best is not None and bound is not None and (gap := problem.measure_of(instance).gap(best, bound)) is not None:

@@ -86,7 +86,7 @@ def _scale_axis(axes: Axes, distances: list[float], table: Comparison) -> tuple[
     axes.xaxis.set_major_locator(FixedLocator([*(-each for each in decades[::-1]), 0.0, *decades]))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.xaxis.set_major_formatter(FuncFormatter(lambda at, _: f"{100 * at:+g}%".replace("-", "−") if at else "0"))
-    axes.set_xlim(sorted(table.sense.sign * room * edge for edge in edges))
+    axes.set_xlim(*sorted(table.sense.sign * room * edge for edge in edges))
     problem = catalog.find(table.problem)
     what = problem.headline[-1].label if problem.headline else problem.objective.label
     axes.set_xlabel(f"{what}, relative to the {'tightest bound' if table.best is None else 'best solution'}")

@@ -31,7 +31,7 @@ def _letter(letter: str) -> str:
         return _COMMANDS[letter]
     if not letter.isprintable():
         return " "
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if not base.isascii() or not all(mark in _ACCENTS for mark in marks):
         return f"(U+{ord(letter):04X})"
     for mark in marks:

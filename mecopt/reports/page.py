@@ -88,7 +88,7 @@ def _printable(text: str) -> str:
     return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
 
 
-def _header(grid: Grid, width: int) -> list[Sequence[str]]:
+def _header(grid: Grid, width: int) -> Sequence[Sequence[str]]:
     """Its lines. In a table of figures that is too wide, each heading is folded to the width of its column."""
     if not grid.header:
         return []

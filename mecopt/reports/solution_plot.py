@@ -50,7 +50,6 @@ def solution_plot(instance: Instance, result: Result, title: str, kind: str) -> 
 def _draw_served(axes: Axes, picture: Picture) -> None:
     shares = np.ma.masked_less(picture.served.T, _SPECK)
     servers, clients = shares.shape
-    rules = {"edgecolors": "white", "linewidth": 1.0 if max(shares.shape) <= _MOST_RULED else 0.0}
     axes.pcolormesh(
         np.arange(clients + 1) - 0.5,
         np.arange(servers + 1) - 0.5,
@@ -59,7 +58,8 @@ def _draw_served(axes: Axes, picture: Picture) -> None:
         vmin=0,
         vmax=1,
         rasterized=shares.size > 5000,
-        **rules,
+        edgecolors="white",
+        linewidth=1.0 if max(shares.shape) <= _MOST_RULED else 0.0,
     )
     split = np.argwhere(shares.filled(1.0) < 0.995)
     for server, client in split if max(shares.shape) <= _MOST_LABELLED / 2 else ():

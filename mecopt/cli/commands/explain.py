@@ -1,5 +1,6 @@
 """`mecopt explain`."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -44,7 +45,12 @@ def explain(
         found = explaining.explain_problem(catalog.find(subject), method, options, read_pairs(changes or ()))
     else:
         found = explaining.explain_instance(flags.load_instance(subject, changes, index_base), method, options, subject)
-    writers = {"text": found.text, "markdown": found.markdown, "latex": found.latex, "json": lambda: json_text(found)}
+    writers: dict[str, Callable[[], str]] = {
+        "text": found.text,
+        "markdown": found.markdown,
+        "latex": found.latex,
+        "json": lambda: json_text(found),
+    }
     if output is None:
         answer(found, explaining.explanation_page(found) if form in (None, "text") else writers[form](), json=json)
         return
