@@ -199,4 +199,5 @@ PROBLEM = Problem(
     diagnose=diagnose,
     generator=GENERATOR,
     methods=METHODS,
+    demo="capacity/fair-5x10",
 )
