@@ -11,7 +11,7 @@ from mecopt.algorithms.placement.bfg import bfg
 from mecopt.algorithms.placement.bounding import Bounder
 from mecopt.algorithms.placement.local_search import LocalSearch
 from mecopt.core.arrays import NONE, Floats
-from mecopt.core.formulation import Formulation
+from mecopt.core.formulation import Fidelity, Formulation
 from mecopt.core.run import Run, TimeUp
 from mecopt.formulations.placement.master import Levels
 from mecopt.problems.placement.data import Choice, PlacementInstance, PlacementSolution
@@ -26,8 +26,8 @@ def minlp(instance: PlacementInstance, run: Run) -> Formulation:
     from mecopt.formulations.placement.minlp import build_as_printed, build_perspective
 
     if run.options.form == "paper":
-        return build_as_printed(scope_of(instance.network), run.check_time)
-    return build_perspective(_admission_limits(instance, run), run.check_time)
+        return _if_trusted(build_as_printed(scope := scope_of(instance.network), run.check_time), scope, run)
+    return _if_trusted(build_perspective(scope := _admission_limits(instance, run), run.check_time), scope, run)
 
 
 def milp(instance: PlacementInstance, run: Run) -> Formulation:
@@ -35,7 +35,7 @@ def milp(instance: PlacementInstance, run: Run) -> Formulation:
 
     side, steps = run.options.side, run.options.steps
     if side == "outer":
-        return build_outer(_admission_limits(instance, run), steps, run.check_time)
+        return _if_trusted(build_outer(scope := _admission_limits(instance, run), steps, run.check_time), scope, run)
     scope = scope_of(instance.network)
     levels = _expected_interference(instance, scope, run)
     if side == "inner":
@@ -53,6 +53,24 @@ def sdp(instance: PlacementInstance, run: Run) -> Formulation:
     from mecopt.formulations.placement.sdp import build_sdp
 
     return build_sdp(_admission_limits(instance, run), partial(_feasible_near, instance, run))
+
+
+def _if_trusted(formulation: Formulation, scope: Scope, run: Run) -> Formulation:
+    """A solver's search has no certificate that we could check, so its bound counts only on well-scaled data."""
+    network, live = scope.network, scope.routes.any(axis=(1, 2))
+    snr = network.snr[scope.links]
+    patience = (scope.patience[network.feed_device] / network.deadline[network.feed_service])[live]
+    backhaul = network.hop_cost[live] * network.hops.max() / scope.typical_cost
+    faults = {
+        "Some share can be below 1e-5": min(scope.least_band.min(), scope.least_cpu.min()) < 1e-5,
+        "A device serves deadlines more than 1,000 times apart": (patience > 1e3).any(),
+        "Some SNR lies outside 1e-3 to 1e10": (snr < 1e-3).any() or (np.append(snr, scope.loudest) > 1e10).any(),
+        "The backhaul can cost a million times as much as a service": (backhaul > 1e6).any(),
+    }
+    if fault := next((text for text, holds in faults.items() if holds), None):
+        run.note(f"{fault}. A solver's tolerances then outweigh terms of this model; use exact for a bound.")
+        return replace(formulation, fidelity=Fidelity.APPROXIMATION)
+    return formulation
 
 
 def _quick_search(instance: PlacementInstance, scope: Scope, run: Run) -> Run:

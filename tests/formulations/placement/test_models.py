@@ -89,3 +89,10 @@ def test_a_solution_survives_being_written_into_a_model(interfering):
 def test_a_model_that_would_be_too_large_is_refused(method, settings):
     with pytest.raises(mecopt.Error, match="would have"):
         mecopt.solve(mecopt.generate("placement", **settings), method)
+
+
+@pytest.mark.parametrize("method", ["minlp", "minlp,form=paper", "milp,side=outer"])
+def test_a_search_on_shares_that_vanish_in_its_tolerances_proves_nothing(method):
+    result = mecopt.solve(mecopt.generate("placement", services=1, devices=1, small_cells=0, cpu=1e15), method, gap=0.1)
+    assert result.bound is None
+    assert any("below 1e-5" in note for note in result.notes)
