@@ -10,20 +10,29 @@ from mecopt.solvers.edits import Contents, Edits, Point, load_point, point_of
 from mecopt.solvers.outcome import Termination
 
 
-def after_edits(formulation: Formulation, edits: Edits) -> Formulation:
+def after_edits(formulation: Formulation, edits: Edits, run: Run) -> Formulation:
     """Without what rests on the original model: its own certificate, and any word to a solver that it is convex."""
+    if edits and formulation.assumes and formulation.fidelity.bounds:
+        run.note(f"This model assumes that {formulation.assumes}, which edits can make false; raise `headroom`.")
+        formulation = replace(formulation, fidelity=Fidelity.RESTRICTION)
     return replace(formulation, certify=None, solver_options=formulation.solver_options if edits.linear else {})
 
 
 def solve_edited(formulation: Formulation, original: Contents, edits: Edits, run: Run) -> None:
-    formulation = after_edits(formulation, edits)
+    formulation = after_edits(formulation, edits, run)
     judge = _Judge(formulation, original, edits, run)
     if edits.objective:
         _solve_for_another_objective(formulation, judge, run)
         return
     if edits:
         run.note("The model was edited. A bound is for the problem under the edited constraints, not the original.")
+    if edits.removed:
+        run.note(
+            "A constraint or limit of the original was removed or changed. The model still has the limits that were "
+            "derived from it, so the bound holds for this model, and perhaps not for a problem that is as loose."
+        )
     solve_formulation(formulation, run, recover=judge.offer_best)
+    judge.withdraw_if_refuted()
     if run.findings.best is None and judge.saw_a_point:
         run.note("No solution is returned: none that the solver led to passes both the problem and your constraints.")
     if formulation.cutoff is not None and run.findings.bound == formulation.cutoff:
@@ -60,6 +69,7 @@ class _Judge:
     def __init__(self, formulation: Formulation, original: Contents, edits: Edits, run: Run) -> None:
         self._formulation, self._original, self._edits, self._run = formulation, original, edits, run
         self.saw_a_point = False
+        self._on_trust: list[Check] = []
 
     def offer_best(self) -> None:
         if check := self._completed() or self._solvers_own():
@@ -70,6 +80,14 @@ class _Judge:
         if check := self._solvers_own() or self._completed():
             self._run.findings.best = None
             self._run.keep(check)
+
+    def withdraw_if_refuted(self) -> None:
+        """A solution that beats the bound met a constraint only by the slack in a variable that is no decision."""
+        run = self._run
+        if any(run.findings.best is check for check in self._on_trust) and run.measure.refutes(
+            run.objective, run.bound
+        ):
+            run.findings.best = None
 
     def _completed(self) -> Check | None:
         point = self._share_point()
@@ -84,8 +102,10 @@ class _Judge:
             return passed
         # A constraint on a variable that is no decision can be judged only at the solver's value for it. That proves
         # less, so such a solution is never the best of a table, and refutes no bound.
-        passed = self._passed(check, point, point)
-        return passed and replace(passed, overrun=max(passed.overrun, TOLERANCE))
+        if (passed := self._passed(check, point, point)) is None:
+            return None
+        self._on_trust.append(replace(passed, overrun=max(passed.overrun, TOLERANCE)))
+        return self._on_trust[-1]
 
     def _share_point(self) -> Point:
         """The formulation reads the original model, which a replacement may not share its variables with."""

@@ -60,6 +60,8 @@ class Formulation:
     """From the model's objective value to the problem's. It is monotone, and an `Affine` whenever it is linear."""
     cutoff: float | None = None
     """The model keeps only solutions at least this good, so its bound is the weaker of this and the solver's."""
+    assumes: str = ""
+    """What the model requires because some optimum has it. An edit can make that false, and so voids the bound."""
     certify: Callable[[Callable[[Any], Any]], float | None] | None = None
     """The problem's own bound, in its own units, from a look-up of a solver's unchecked multipliers."""
 

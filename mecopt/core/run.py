@@ -151,6 +151,11 @@ class Run:
         if not self.remaining():
             raise TimeUp
 
+    @property
+    def editable(self) -> bool:
+        """Whether a user may go on to constrain the model, which must then keep even the solutions that others beat."""
+        return self.headroom > 1
+
     def loosened(self, objective: float) -> float:
         """A cutoff from which to derive a model's limits: just worse than a known objective, times the headroom.
 

@@ -24,6 +24,8 @@ Edit = Callable[[Formulation, Any], Formulation | None]
 
 _SHARE_FOR_THE_ORIGINAL = 0.2
 _DISCRETE = ("assign", "place")
+_HEADROOM = 10.0
+_KEPT_FOR_ANY_OBJECTIVE = ("write", "point", "parts", "why", "step", "solver", "assumes")
 
 
 def derive(
@@ -105,7 +107,7 @@ class _Variant:
         return replace(method, kind=kind, summary=summary, formulate=None, solve=partial(self._solve_original, method))
 
     def complete(self, instance: Instance, choice: Record, run: Run) -> Record:
-        """The base's completion; where that may not be the best, the edited model with the discrete decisions fixed."""
+        """The base's completion; where that may not be best, the edited models with the discrete decisions fixed."""
         assert self.base.complete is not None
         solution = self.base.complete(instance, choice, self._base_run(run, run.options))
         first = run.problem.judge(instance, solution)
@@ -116,15 +118,21 @@ class _Variant:
                 run.note(f"Resources are those that are best for the objective of {self.base.name}.")
             return solution
         best = run.aside()
-        for check in filter(None, (first, self._with_choice_fixed(solution, run))):
-            best.keep(check)
+        best.keep(first)
+        for method in self._edited_methods(instance):
+            if check := self._with_choice_fixed(method, solution, run):
+                best.keep(check)
         return best.solution or solution
 
-    def _with_choice_fixed(self, solution: Record, run: Run) -> Check | None:
+    def _edited_methods(self, instance: Instance) -> list[Method]:
+        """Those that take the instance."""
+        methods = map(self.base.method, self.edits)
+        return [method for method in methods if not (method.refuses and method.refuses(instance, method.options()))]
+
+    def _with_choice_fixed(self, method: Method, solution: Record, run: Run) -> Check | None:
         from mecopt.algorithms.formulated import heed, limits_of, own_point
         from mecopt.solvers import dispatch
 
-        method = self.base.method(next(iter(self.edits)))
         step = run.aside(options=method.options(), seconds=run.time_limit)
         formulation = self._formulate(method, run.instance, step)
         if not formulation.write or not formulation.point or dispatch.language_of(formulation.model) != "pyomo":
@@ -141,23 +149,28 @@ class _Variant:
 
     def _formulate(self, method: Method, instance: Instance, run: Run) -> Formulation:
         from mecopt.algorithms.edited import after_edits
-        from mecopt.solvers.edits import contents_of, edits_since
+        from mecopt.solvers.edits import contents_of, edits_since, maximises
 
         assert method.formulate is not None
-        formulation = method.formulate(instance, self._base_run(run, run.options, headroom=max(run.headroom, 10.0)))
+        base_run = self._base_run(run, run.options, headroom=max(run.headroom, _HEADROOM))
+        formulation = method.formulate(instance, base_run)
+        for note in base_run.findings.notes:
+            run.note(note)
         if self.objective:
             # Limits that follow from a cutoff on the old objective may exclude the optimum of the new one.
             fidelity = formulation.fidelity if formulation.cutoff is None else Fidelity.RESTRICTION
             plain = Formulation(model=formulation.model, fidelity=fidelity, read=formulation.read)
-            kept = {name: getattr(formulation, name) for name in ("write", "point", "parts", "why", "step", "solver")}
-            formulation = replace(plain, **kept)
+            formulation = replace(plain, **{name: getattr(formulation, name) for name in _KEPT_FOR_ANY_OBJECTIVE})
         before = contents_of(formulation.model)
         formulation = self.edits[method.name](formulation, instance) or formulation
         edits = edits_since(before, formulation.model)
         if edits.objective != bool(self.objective):
             should = "must change" if self.objective else "must not change"
             raise InputError(f"{run.problem.name}: the edit of '{method.name}' {should} the model's objective.")
-        return after_edits(formulation, edits)
+        if self.objective and maximises(formulation.model) != (run.sense is Sense.MAX):
+            aim = "maximise" if run.sense is Sense.MAX else "minimise"
+            raise InputError(f"{run.problem.name}: the edited '{method.name}' must {aim}, as the problem does.")
+        return after_edits(formulation, edits, run)
 
     def _solve_edited(self, method: Method, instance: Instance, run: Run) -> None:
         from mecopt.algorithms.formulated import own_point, solve_formulation
@@ -173,6 +186,11 @@ class _Variant:
                 run.keep(check)
 
         solve_formulation(formulation, run, recover)
+        if formulation.cutoff is not None and run.findings.bound == formulation.cutoff:
+            run.note(
+                f"No solution within the limits of '{method.name}' meets the variant's constraints, and there may be "
+                "none at all. To look further, solve mecopt.formulate(..., headroom=1000)."
+            )
 
     def _solve_original(self, method: Method, instance: Instance, run: Run, share: float = 1.0) -> None:
         def forward(found: Findings) -> None:
@@ -194,8 +212,8 @@ class _Variant:
     def _exact(self, method: Method, instance: Instance, run: Run) -> None:
         with suppress(TimeUp):
             self._solve_original(method, instance, run, _SHARE_FOR_THE_ORIGINAL)
-        for edited in map(self.base.method, self.edits):
-            if not run.closed and not (edited.refuses and edited.refuses(instance, edited.options())):
+        for edited in self._edited_methods(instance):
+            if not run.closed:
                 run.options, run.solver = edited.options(), None
                 self._solve_edited(edited, instance, run)
 

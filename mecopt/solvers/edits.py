@@ -25,6 +25,15 @@ class Row:
     overrun: Callable[[], float | None]
     """By how much the loaded point breaks it, relative to its terms; None if a variable in it has no value."""
     linear: Callable[[], bool] = lambda: True
+    limits: tuple[float, float, bool] | None = None
+    """For a variable: its least and its largest value, and whether it is whole."""
+
+    def implies(self, other: "Row") -> bool:
+        """Whether this surely rules out all that `other` does."""
+        if self.limits is None or other.limits is None:
+            return bool(self.content == other.content)
+        (lower, upper, whole), (least, most, was_whole) = self.limits, other.limits
+        return least <= lower and upper <= most and (whole >= was_whole or lower == upper == round(lower))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +53,7 @@ class Edits:
     added: list[Row]
     """The rows that are new or changed."""
     removed: bool
+    """A row of the original is gone, or may have been loosened."""
     objective: bool
 
     def __bool__(self) -> bool:
@@ -70,11 +80,20 @@ def edits_since(before: Contents, model: Any) -> Edits:
     # A changed parameter may be in any row, and in the objective.
     same_data = all(now.data.get(name) == value for name, value in before.data.items())
     same = {name for name, row in now.rows.items() if name in before.rows and before.rows[name].content == row.content}
+    kept = all(name in same or (name in now.rows and now.rows[name].implies(row)) for name, row in before.rows.items())
     return Edits(
         added=[row for name, row in now.rows.items() if name not in same or not same_data],
-        removed=any(name not in now.rows for name in before.rows) or not same_data,
+        removed=not (kept and same_data),
         objective=now.objective != before.objective or not same_data,
     )
+
+
+def maximises(model: Any) -> bool:
+    if language_of(model) != "pyomo":
+        return bool(model.objective.NAME == "maximize")
+    from pyomo.core import Objective
+
+    return any(not each.is_minimizing() for each in model.component_data_objects(Objective, active=True))
 
 
 def point_of(model: Any) -> dict[Key, float | None]:
@@ -157,7 +176,8 @@ def _pyomo_limits(variable: Any) -> Row:
             return None
         return max(_outside(now, lower, upper, float(whole)), abs(now - round(now)) if whole else 0.0)
 
-    return Row((lower, upper, whole), overrun)
+    limits = -math.inf if lower is None else lower, math.inf if upper is None else upper, whole
+    return Row(limits, overrun, limits=limits)
 
 
 def _outside(value: float, lower: float | None, upper: float | None, size: float) -> float:

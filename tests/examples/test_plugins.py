@@ -134,6 +134,30 @@ def test_an_edit_must_agree_with_the_objective():
         mecopt.solve(mecopt.generate("forgetful"), "milp")
 
 
+def test_an_edit_must_agree_with_the_sense():
+    def edit(formulation, _):
+        formulation.model.utility.set_value(formulation.model.cpu_power[0])
+
+    mecopt.register(tk.derive("capacity", "frugal", objective=lambda *_: 1.0, sense=tk.Sense.MIN, edits={"milp": edit}))
+    with pytest.raises(mecopt.InputError, match="must minimise"):
+        mecopt.solve(mecopt.generate("frugal", users=2, subcarriers=2), "milp")
+
+
+def test_a_variant_is_completed_by_whichever_edited_model_has_the_resources():
+    def wide(instance, solution, audit):
+        audit.at_most("wide", 0.8 * instance.bandwidth, solution.uplink_bandwidth[0], "Hz", "The band owed")
+
+    edits = {"milp": lambda *_: None, "minlp": lambda formulation, _: formulation.model.uplink_share[0].setlb(0.8)}
+    mecopt.register(tk.derive("latency", "wide", constraints=wide, edits=edits))
+    assert mecopt.check(mecopt.generate("wide", sensors=2, access_points=2), [0, 1]).feasible
+
+
+def test_a_variant_says_when_its_bound_is_only_the_models_limit():
+    result = mecopt.solve(mecopt.generate("latency-cap", sensors=3, access_points=2, most_sensors=1), "milp")
+    assert result.status == "bound"
+    assert "may be none at all" in " ".join(result.notes)
+
+
 def test_the_property_test_catches_an_authors_wrong_bound():
     boast = tk.Method(name="boast", kind="bound", summary="", solve=lambda _, run: run.prove(1.0, "wishful thinking"))
     problem = tk.problem("wireless-power")

@@ -1,5 +1,6 @@
 import itertools
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import cvxpy as cp
@@ -139,3 +140,33 @@ def test_a_nonlinear_edit_sends_a_milp_to_scip(cell):
 def test_the_example_prints_a_bound_for_each_model(capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "edited_model.py"))
     assert capsys.readouterr().out.count("The bound is proven") == 2
+
+
+@pytest.mark.parametrize(
+    ("edit", "loosened"),
+    [
+        (lambda m: m.assign[0, 0].fix(1), False),
+        (lambda m: m.uplink_time.setub(m.uplink_time.ub / 2), False),
+        (lambda m: m.uplink_time.setlb(0), True),
+        (lambda m: m.uplink_band_limit.set_value(sum(m.uplink_band_time.values()) <= 2 * m.uplink_time), True),
+    ],
+)
+def test_a_loosened_model_does_not_claim_to_bound_a_looser_problem(cell, edit, loosened):
+    formulation = mecopt.formulate(cell, "milp", options={"steps": 4})
+    edit(formulation.model)
+    assert ("removed or changed" in " ".join(mecopt.solve(formulation).notes)) == loosened
+
+
+def test_a_model_that_assumes_an_optimum_proves_nothing_once_edited(cell):
+    formulation = replace(mecopt.formulate(cell, "milp", options={"steps": 4}), assumes="the best is kept")
+    assert mecopt.solve(formulation).bound is not None
+    formulation.model.assign[0, 0].fix(1)
+    result = mecopt.solve(formulation)
+    assert (result.status, result.bound) == ("feasible", None)
+    assert "the best is kept" in result.notes[0]
+
+
+def test_slack_in_a_variable_that_is_no_decision_makes_no_solution_optimal():
+    formulation = mecopt.formulate(mecopt.generate("energy", seed=1, users=2, access_points=2, single_ap=True), "minlp")
+    formulation.model.user_energy[0].setlb(4)
+    assert mecopt.solve(formulation, gap=1e-3).status == "bound"

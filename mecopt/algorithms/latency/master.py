@@ -38,6 +38,7 @@ class Master:
 
     def __init__(self, scope: Scope, run: Run, quantum: float = 0.0) -> None:
         self.scope, self.run, self._quantum = scope, run, quantum
+        self._has_point = False
         m = build_master(scope, run.check_time)
         self._program = program = LinearProgram(m)
         run.check_time()
@@ -62,6 +63,7 @@ class Master:
         relaxed, bound = None, -math.inf
         for _ in range(_MOST_ROUNDS):
             outcome = program.solve(limits_of(run), relax=True)
+            self._has_point = outcome.value is not None
             if outcome.termination is Termination.INFEASIBLE:
                 return None
             bound = max(bound, -math.inf if outcome.bound is None else outcome.bound * unit)
@@ -88,8 +90,11 @@ class Master:
         With `nodes`, one short search only, for the sake of its solutions.
         """
         run, program, unit = self.run, self._program, self.scope.unit
-        self.relax(box, accuracy=run.gap / 20)
-        for phase in self._phases:
+        if self.relax(box, accuracy=run.gap / 20) is None:
+            # More cuts, or the exclusion of associations already met, have emptied the box.
+            on_bound(run.objective)
+            return
+        for phase in self._phases if self._has_point else ():
             phase.drop_slack()
         for factor in 2.0 ** np.linspace(-1, 1, 9):
             self._downlink.add(factor * relaxed.downlink_price)

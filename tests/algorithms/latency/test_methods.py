@@ -2,6 +2,12 @@ import numpy as np
 import pytest
 
 import mecopt
+from mecopt import catalog
+from mecopt.algorithms.latency.master import Master
+from mecopt.core.run import Run
+from mecopt.problems.latency.scope import scope_of
+from mecopt.solvers.linear import LinearProgram
+from mecopt.solvers.outcome import Outcome, Termination
 from mecopt.solvers.registry import available
 from tests.oracles.latency import hard_instance
 
@@ -117,3 +123,20 @@ def test_a_time_limit_leaves_a_solution_and_a_bound():
 def test_a_size_that_cannot_finish_is_refused(method):
     with pytest.raises(mecopt.NotApplicable, match="exact"):
         mecopt.solve(cell(60, 5), method)
+
+
+@pytest.mark.parametrize("termination", [Termination.FAILED, Termination.INFEASIBLE])
+def test_outer_approximation_survives_an_lp_without_a_point(termination, monkeypatch):
+    instance = cell(3, 2)
+    run, optimum = Run(catalog.problem_of(instance), instance), mecopt.solve(instance).objective
+    run.offer([0, 0, 0])
+    scope = scope_of(instance.network, run.objective, run.loosened(run.objective))
+    relaxed, solve = Master(scope, run).relax(Master(scope, run).whole, 1e-6), LinearProgram.solve
+
+    def no_lp(program, *limits, relax=False, **more):
+        return Outcome(solver="highs", termination=termination) if relax else solve(program, *limits, **more)
+
+    monkeypatch.setattr(LinearProgram, "solve", no_lp)
+    master, bounds, first = Master(scope, run), [], run.objective
+    master.outer_approximation(master.whole, relaxed, bounds.append)
+    assert max(bounds) == pytest.approx(optimum if termination is Termination.FAILED else first, rel=2e-4)
