@@ -4,7 +4,8 @@ Arrays have a row per device and a column per server, and may have an axis of sl
 """
 
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from mecopt.core.audit import ROUNDING
 
 if TYPE_CHECKING:
     from mecopt.problems.mobility.data import MobilityInstance
+
+_LINKS_IN_A_BLOCK = 40_000
 
 
 class Hardware(NamedTuple):
@@ -31,6 +34,11 @@ class Hardware(NamedTuple):
     amplifier: Floats
     circuit_power: Floats
     min_rate: Floats
+
+    def of(self, devices: slice) -> "Hardware":
+        if devices.stop >= len(self.max_cpu) and not devices.start:
+            return self
+        return Hardware._make(value[devices] if isinstance(value, np.ndarray) else value for value in self)
 
     def rate(self, gain: Floats, cpu: Floats, power: Floats) -> Floats:
         """r = f/γ + ω log₂(1 + gp)."""
@@ -75,6 +83,25 @@ def hardware_of(instance: "MobilityInstance") -> Hardware:
 
 
 def links_of(hardware: Hardware, channel_gain: Floats) -> Links:
+    return Links._make(in_blocks(channel_gain, lambda rows: _links_of(hardware.of(rows), channel_gain[..., rows, :])))
+
+
+def in_blocks(gain: Floats, work: Callable[[slice], Sequence[Any]]) -> Sequence[Any]:
+    """The arrays that `work` gives for a range of devices, for all. A block at a time stays in the cache."""
+    devices = gain.shape[-2]
+    step = math.ceil(_LINKS_IN_A_BLOCK * devices / gain.size)
+    first = work(slice(step))
+    if step >= devices:
+        return first
+    whole = [np.empty((*part.shape[:-2], devices, part.shape[-1]), part.dtype) for part in first]
+    for start in range(0, devices, step):
+        rows = slice(start, start + step)
+        for array, part in zip(whole, work(rows) if start else first, strict=True):
+            array[..., rows, :] = part
+    return whole
+
+
+def _links_of(hardware: Hardware, channel_gain: Floats) -> Links:
     gain = channel_gain / hardware.noise
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         noise_floor = 1 / gain
@@ -98,8 +125,13 @@ def best_resources(hardware: Hardware, links: Links, price: Floats) -> tuple[Flo
 def rate_forgone(hardware: Hardware, links: Links, cpu: Floats, power: Floats) -> Floats:
     """r̄ − r, without the cancellation that would spoil it near flat out."""
     snr = links.gain * power
-    offloaded = np.log1p((links.best_snr - snr) / (1 + snr))
-    return (hardware.max_cpu - cpu) / hardware.cycles_per_bit + hardware.nat_rate * offloaded
+    forgone = links.best_snr - snr
+    snr += 1
+    forgone /= snr
+    np.log1p(forgone, out=forgone)
+    forgone *= hardware.nat_rate
+    forgone += (hardware.max_cpu - cpu) / hardware.cycles_per_bit
+    return forgone
 
 
 def _cheapest_split(hardware: Hardware, noise_floor: Floats, most_offloaded: Floats) -> tuple[Floats, Floats]:

@@ -52,7 +52,7 @@ def cheapest_seating(cost: Floats, seats: Ints, tick: Tick = lambda: None, near_
         # With a stand-in on each spare seat every server is full, and so the search may start from any prices.
         padded = np.vstack([cost, np.zeros((spare, len(seats)))]) if spare else cost
         prices = _smoothed_prices(padded, seats, tick, near_ties)
-        seating = _relieve(_Hall(padded, seats, (padded + prices).argmin(axis=1)), prices, tick)
+        seating = _relieve(_Hall(padded, seats, _any_cheapest(padded + prices)), prices, tick)
         return Seating(seating.association[: len(cost)], seating.prices) if isinstance(seating, Seating) else seating
     return _relieve(_Hall(cost, seats, association), np.zeros(len(seats)), tick)
 
@@ -70,6 +70,12 @@ def hasty_seating(cost: Floats, seats: Ints) -> Ints | None:
             seated = waiting[asking[np.argsort(choices[asking], kind="stable")[: free[server]]]]
             association[seated], free[server] = server, free[server] - len(seated)
     return association
+
+
+def _any_cheapest(cost: Floats) -> Ints:
+    """Spreads the indifferent devices, who would otherwise all have to be moved on from the first server."""
+    lots = np.random.default_rng(0).integers(1, 256, cost.shape, dtype=np.uint8)
+    return np.asarray((lots * (cost == cost.min(axis=1, keepdims=True))).argmax(axis=1))
 
 
 def _smoothed_prices(cost: Floats, seats: Ints, tick: Tick, near_ties: bool) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import mecopt
+from mecopt.problems.mobility import links
 from mecopt.problems.mobility.pairs import pairs_of
 from tests.oracles import mobility as oracle
 
@@ -107,3 +108,10 @@ def test_a_walk_stays_inside_its_walls():
     # Every point of a square of side 0.7 m is within the reference distance, where only fading is left.
     gain = mecopt.generate("mobility", slots=100, side=0.7, step=3).trace.gain
     assert gain.mean() == pytest.approx(1e-4, rel=0.05)
+
+
+def test_links_worked_out_in_blocks_are_the_same(monkeypatch):
+    instance = mecopt.generate("mobility", devices=23, slots=4, spread=0.5, min_rate=2e6)
+    whole = links.links_of(instance.hardware, instance.trace.gain)
+    monkeypatch.setattr(links, "_LINKS_IN_A_BLOCK", 50)
+    np.testing.assert_equal(tuple(links.links_of(instance.hardware, instance.trace.gain)), tuple(whole))
