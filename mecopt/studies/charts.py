@@ -143,7 +143,7 @@ def _draw_curve(axes: Axes, series: Series, x: Floats, y: Floats, margin: Floats
         style | ({} if series.markers else {"marker": None}) | ({} if series.line else {"linestyle": "none"})
     )
     if series.style is None and not series.markers:
-        shape |= {"color": "#a0a0a0", "linewidth": 2.2}
+        shape |= {"color": "#d0d0d0", "linewidth": 3}
     every = max(1, math.ceil(len(x) / _MOST_MARKERS)) if series.line else 1
     axes.plot(x, y, label=legend_label(series.label), markevery=every, zorder=3 - (series.style is None) / 2, **shape)
     if np.isfinite(margin).any():

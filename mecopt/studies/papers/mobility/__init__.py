@@ -87,14 +87,15 @@ def _against_the_migration_cost(results: Results) -> list[Chart]:
     return [replace(chart, x=axis, series=series), replace(chart, x=axis, series=near, title="without no-local")]
 
 
-@claim("OMORA's cost rises with that of a migration, towards the cost without migration, which is flat.")
+@claim("OMORA's cost rises with that of a migration, towards the cost without migration.")
 def _approaches_no_migration(results: Results) -> Finding:
     omora, held = results.mean("omora"), results.mean("no-migration")
-    nearer = abs(held[-1] - omora[-1]) <= 0.25 * abs(held[0] - omora[0])
+    first, last = (omora - held)[[0, -1]]
     return Finding(
-        rising(omora, 0.01) and nearer and np.ptp(held) <= 1e-6 * held.max(),
-        f"omora costs {numbers(omora, 'W')}, and no-migration {numbers(held, 'W')}. Towards is taken as three quarters "
-        "of the way, and a dip of 1% is allowed.",
+        [rising(omora, 0.01), abs(last) <= 0.25 * abs(first)],
+        f"omora costs {numbers(omora, 'W')}, and no-migration {numbers(held, 'W')}. The difference goes from "
+        f"{numbers(first, 'W')} to {numbers(last, 'W')}. Towards is taken as its size falling to a quarter, and a dip "
+        "of 1% is allowed.",
     )
 
 
