@@ -19,11 +19,14 @@ from mecopt.reports.phrases import instance_title
 from mecopt.running.formulating import hand_out
 from mecopt.running.requests import Request, make_request
 from mecopt.solvers import dispatch
+from mecopt.solvers.edits import edits_since
 from mecopt.solvers.registry import available
 from mecopt.teaching import as_latex, as_markdown
 from mecopt.teaching.account import Account
 from mecopt.teaching.as_text import account_page
 from mecopt.teaching.entries import entries_of, is_pyomo, minimises
+
+_EDITED = "This model has been edited. Its class, its step and the texts of its components are those from before."
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -34,7 +37,7 @@ class Explanation:
     introduction: str
     formulations: tuple[Account, ...]
     notes: tuple[str, ...] = ()
-    """Why any formulation is left out."""
+    """Why a formulation is left out, or that one is edited."""
 
     def text(self) -> str:
         return explanation_page(self).text()
@@ -72,8 +75,9 @@ def explain(
         if method is not None or options or subject.origin is None:
             raise InputError("explain takes a formulation as mecopt.formulate made it, without a method or options.")
         instance = subject.origin.instance
+        notes = (_EDITED,) if edits_since(subject.origin.contents, subject.model) else ()
         account = _account(subject, subject.origin.method, sized=True)
-        return _explanation(catalog.problem_of(instance), instance_title(instance), [account])
+        return _explanation(catalog.problem_of(instance), instance_title(instance), [account], notes)
     if isinstance(subject, str) and is_problem_name(subject):
         return explain_problem(catalog.find(subject), method, options)
     return explain_instance(load_instance(subject), method, options)

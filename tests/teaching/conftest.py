@@ -1,13 +1,15 @@
+import contextlib
 from functools import cache
+from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 import pytest
 
 import mecopt
 from mecopt import catalog
-from mecopt.files.shipped import shipped_instances
 
-LARGEST_FILE = 40_000
+CASES = Path(__file__).parents[1] / "cases"
+LARGEST_FILE = 2_000
 
 
 def _forms(method):
@@ -26,18 +28,13 @@ FORMS = [
 
 @cache
 def _models(problem, form):
-    """The formulation on each small shipped instance that it takes, the smallest first. They differ in variant."""
-    paths = [path for name, path in shipped_instances().items() if name.startswith(f"{problem}/")]
-    paths = sorted(
-        (path for path in paths if path.stat().st_size <= LARGEST_FILE), key=lambda path: path.stat().st_size
-    )
+    """The formulation on each small case that it takes. The cases cover the problem's variants."""
     models = []
-    for instance in map(mecopt.load, paths) if paths else [mecopt.generate(problem)]:
-        try:
-            models.append(mecopt.formulate(instance, form, headroom=1))
-        except mecopt.NotApplicable:
-            continue
-    assert models, f"no small shipped instance takes {form}"
+    for path in sorted((CASES / problem).glob("*.json")):
+        if path.stat().st_size <= LARGEST_FILE and not path.name.endswith(".expected.json"):
+            with contextlib.suppress(mecopt.NotApplicable):
+                models.append(mecopt.formulate(path, form, headroom=1))
+    assert models, f"no small case takes {form}"
     return models
 
 

@@ -116,8 +116,8 @@ def test_an_instance_adds_the_size():
     assert (size.variables, size.integers, size.constraints) == (18, 9, 17 + 4 * 6)
 
 
-def test_a_formulation_that_refuses_the_instance_is_named():
-    explanation = mecopt.explain(mecopt.generate("latency", sensors=45, access_points=3, actuators=2))
+def test_a_formulation_that_refuses_the_instance_is_named(load_case):
+    explanation = mecopt.explain(load_case("energy/paper-8x4").instance)
     assert "sdp" not in [each.method for each in explanation.formulations]
     assert "'sdp' does not apply" in explanation.text()
 
@@ -135,6 +135,19 @@ def test_a_formulation_that_refuses_the_instance_is_named():
 def test_a_wrong_name_is_explained(subject, method, message):
     with pytest.raises(mecopt.Error, match=message):
         mecopt.explain(subject, method)
+
+
+@pytest.mark.parametrize("problem", catalog.built_in())
+def test_a_problem_s_name_is_enough_for_every_formulation(problem):
+    explained = {account.method for account in mecopt.explain(problem).formulations}
+    assert explained >= {"minlp", "milp", "relaxation", "sdp"}
+
+
+def test_an_edited_model_is_said_to_be_edited():
+    formulation = mecopt.formulate("latency/fig3", "milp")
+    assert mecopt.explain(formulation).notes == ()
+    formulation.model.assign[0, 0].fix(0)
+    assert "has been edited" in mecopt.explain(formulation).text()
 
 
 def test_a_notebook_gets_markdown_in_which_a_name_stays_text():

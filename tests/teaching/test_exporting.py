@@ -4,8 +4,6 @@ import pyscipopt
 import pytest
 
 import mecopt
-from mecopt import catalog
-from mecopt.files.shipped import shipped_instances
 from mecopt.solvers import dispatch
 from mecopt.solvers.outcome import Limits
 from mecopt.teaching.exporting import export
@@ -35,14 +33,18 @@ def with_scip(path):
 READERS = [(".lp", with_highs), (".lp", with_scip), (".mps", with_highs), (".mps", with_scip), (".nl", with_scip)]
 
 
-def smallest_milp(problem):
-    paths = [path for name, path in shipped_instances().items() if name.startswith(f"{problem}/")]
-    return mecopt.formulate(min(paths, key=lambda path: path.stat().st_size), "milp", headroom=1)
-
-
-@pytest.mark.parametrize("problem", catalog.built_in())
-def test_a_milp_read_back_has_the_same_optimum(problem, tmp_path):
-    formulation = smallest_milp(problem)
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        ("latency/small-shared-sensors", "milp,steps=8"),
+        ("energy/paper-8x4-single", "milp,steps=4"),
+        ("capacity/paper-max-min", "milp,steps=4"),
+        ("mobility/paper", "milp"),
+        ("placement/small-interference", "milp,steps=3"),
+    ],
+)
+def test_a_milp_read_back_has_the_same_optimum(name, method, load_case, tmp_path):
+    formulation = mecopt.formulate(load_case(name).instance, method, headroom=1)
     optimum = formulation.to_objective(dispatch.solve(formulation.model, limits=Limits(gap=1e-7)).value)
     for suffix, solve in READERS:
         done = export(formulation, tmp_path / f"model{suffix}")
