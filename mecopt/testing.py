@@ -110,7 +110,9 @@ def _check_against(result: Result, optimum: float, tolerance: float) -> None:
     if result.completed_objective is not None:
         _require(sign * (optimum - result.completed_objective) <= slack, result, f"beats the optimum {optimum}")
     if result.method == REFERENCE:
-        _require(result.status is Status.OPTIMAL, result, f"does not prove the optimum {optimum}")
+        # A problem's own gap may ask for more digits than the objective has.
+        proven = result.status is Status.OPTIMAL or (result.bound is not None and result.bound == result.objective)
+        _require(proven, result, f"does not prove the optimum {optimum}")
 
 
 def _require(holds: bool, result: Result, fault: str) -> None:

@@ -15,7 +15,7 @@ from mecopt.core.arrays import NONE, Bools, Floats, Ints
 from mecopt.core.errors import Error, InputError, SolverRefused
 from mecopt.core.sense import Sense
 from mecopt.solvers import highs
-from mecopt.solvers.certificates import linear_lagrangian
+from mecopt.solvers.certificates import Box, linear_lagrangian
 from mecopt.solvers.cuts import Cuts
 from mecopt.solvers.guards import refuse_wild_numbers
 from mecopt.solvers.highs_engine import HighsEngine
@@ -96,10 +96,8 @@ class LinearProgram:
             matrix = block.matrix(self.column_count)
             self._engine.add_rows(matrix, block.lower, block.upper)
             form.matrix = sparse.vstack([form.matrix, matrix], format="csr")
-            form.row_lower, form.row_upper = (
-                np.append(form.row_lower, block.lower),
-                np.append(form.row_upper, block.upper),
-            )
+            form.row_lower = np.append(form.row_lower, block.lower)
+            form.row_upper = np.append(form.row_upper, block.upper)
             self._row_numbers, self._next_row = np.append(self._row_numbers, numbers), self._next_row + len(block)
             if self._multipliers is not None:
                 self._multipliers = np.append(self._multipliers, np.zeros(len(block)))
@@ -139,10 +137,8 @@ class LinearProgram:
         columns = self.column_count + np.arange(count).reshape(shape)
         old = form.matrix
         with self._changing():
-            form.lower, form.upper = (
-                np.append(form.lower, _fit(lower, columns)),
-                np.append(form.upper, _fit(upper, columns)),
-            )
+            form.lower = np.append(form.lower, _fit(lower, columns))
+            form.upper = np.append(form.upper, _fit(upper, columns))
             form.cost = np.append(form.cost, form.sign * _fit(cost, columns))
             form.integer = np.append(form.integer, np.full(count, integer))
             form.matrix = sparse.csr_array((old.data, old.indices, old.indptr), shape=(self.row_count, len(form.cost)))
@@ -330,6 +326,11 @@ class LinearProgram:
         """The slope of the last LP's value in each column."""
         slope = linear_lagrangian(self._form, self._duals()).slope
         return np.asarray(self._form.sign * slope[self._column_positions(columns)])
+
+    def certified_bound(self) -> float:
+        """What the last LP's multipliers prove within the columns' own bounds. Its reduced costs add to this."""
+        form = self._form
+        return form.sign * linear_lagrangian(form, self._duals()).minimum(Box(form.lower, form.upper))
 
     def write_back(self) -> None:
         """Put the last point into the model's variables."""

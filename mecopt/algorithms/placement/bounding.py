@@ -160,6 +160,8 @@ class Bounder:
     def _read(self, bound: float) -> Relaxed:
         master, program, prices = self.master, self.program, self._prices()
         point, reduced = program.values(), np.maximum(self._unit * program.reduced_costs(), 0.0) * (1 - 1e-9)
+        # Reduced costs add only to the bound of their own multipliers, which an earlier round may have beaten.
+        base = min(bound, self._offset + self._unit * program.certified_bound())
         outcome = at(point, master.outcome)
         processing = at(point, master.processing).sum(axis=1) / np.maximum(outcome[:, :-1].sum(axis=1), 1e-9)
         cuts = self._first_cut + np.arange(len(self._curves))
@@ -168,8 +170,8 @@ class Bounder:
         return Relaxed(
             assign=at(point, master.assign),
             outcome=outcome,
-            link_bound=bound + at(reduced, master.assign),
-            outcome_bound=bound + at(reduced, master.outcome),
+            link_bound=base + at(reduced, master.assign),
+            outcome_bound=base + at(reduced, master.outcome),
             collection=self.network.deadline * np.where(processing > 0, np.clip(1 - processing, 1e-6, 1 - 1e-6), 0.5),
             interference=master.interference(point, self.levels),
             hidden=master.hidden_cost(point, self.levels, prices.time),

@@ -41,6 +41,11 @@ def exact(instance: PlacementInstance, run: Run) -> None:
     run.prove(instance.network.penalty * scope.fewest, "the services that would fail even alone in the network")
     bfg(instance, run)
     Search(instance, scope, run).prove()
+    if not run.closed and run.bound == run.objective:
+        run.note(
+            "The cost is too small beside the penalties to be proven to this gap. Any rejection_penalty above "
+            f"{instance.network.dearest:.3g} puts admission first, and a lower one leaves more digits for the cost."
+        )
 
 
 class Search:
@@ -132,7 +137,8 @@ class Search:
 
     def _ceiling(self, scope: Scope) -> float:
         """No solution of the scope reaches this. It spares the LP a proof of infeasibility, which is slow."""
-        return self.network.penalty * scope.most + self.network.dearest * (1 + 1e-6)
+        dearest = self.network.penalty * scope.most + self.network.dearest * (1 + 1e-6)
+        return dearest + 4 * math.ulp(dearest)  # beside a huge penalty, K itself is lost in rounding
 
     def _cutoff(self, scope: Scope) -> float:
         return min(self.run.cutoff(), self._ceiling(scope))

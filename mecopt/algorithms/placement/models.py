@@ -26,7 +26,7 @@ def minlp(instance: PlacementInstance, run: Run) -> Formulation:
     from mecopt.formulations.placement.minlp import build_as_printed, build_perspective
 
     if run.options.form == "paper":
-        return _if_trusted(build_as_printed(scope := scope_of(instance.network), run.check_time), scope, run)
+        return _if_trusted(build_as_printed(scope := _whole_scope(instance, run), run.check_time), scope, run)
     return _if_trusted(build_perspective(scope := _admission_limits(instance, run), run.check_time), scope, run)
 
 
@@ -84,18 +84,25 @@ def _quick_search(instance: PlacementInstance, scope: Scope, run: Run) -> Run:
     return aside
 
 
+def _whole_scope(instance: PlacementInstance, run: Run) -> Scope:
+    run.within_reach(instance.network.penalty * len(instance.services))  # by rejecting everything
+    return scope_of(instance.network)
+
+
 def _admission_limits(instance: PlacementInstance, run: Run) -> Scope:
     """Where admission comes first, fractions of a penalty would blur a bound, so the number rejected is pinned down."""
-    network, scope = instance.network, scope_of(instance.network)
+    network, scope = instance.network, _whole_scope(instance, run)
     if not network.admission_first:
         return scope
     quick = _quick_search(instance, scope, run)
+    run.within_reach(quick.objective)
     most = int((quick.solution.placement == NONE).sum())
     if most > scope.fewest:
         bounder = Bounder(scope.narrowed(most=most), Levels(0 * scope.loudest, scope.loudest), None, None)
         with suppress(TimeUp):
-            bound, _ = bounder.solve(run.aside(seconds=_SHARE_OF_THE_TIME * run.remaining()), quick.objective, 0.05)
-            proven = TradeOff(instance).proven_rejections(min(bound, quick.objective))
+            bound, _ = bounder.solve(run.aside(seconds=_SHARE_OF_THE_TIME * run.remaining()), math.inf, 0.05)
+            quick.prove(min(bound, network.penalty * (most + 1)), "an LP on the number rejected")
+            proven = TradeOff(instance).proven_rejections(bound)
             scope = scope.narrowed(fewest=min(proven, most))
     # A model that goes to a user may get constraints that force more rejections.
     if run.headroom > 1 or most == scope.most:

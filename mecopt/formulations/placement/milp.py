@@ -170,7 +170,7 @@ def _add_cpu_steps(m: pyo.ConcreteModel, scope: Scope, steps: int, charged: str)
         m,
         "cpu_step",
         m.hosts,
-        grid=lambda j, n: _grid(1.0, 1 / scope.least_cpu[j, n], steps),
+        grid=lambda j, n: np.union1d(1.0, _grid(1.0, 1 / scope.least_cpu[j, n], steps)),  # no share lies below a step
         on=m.place,
         doc=r"Whether β lies in a step of its grid, from one point to the next: $s_{jnk}$",
     )

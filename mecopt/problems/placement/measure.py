@@ -42,8 +42,13 @@ class AdmissionFirst(TradeOff):
         rejected = self.rejections(objective)
         if self.proven_rejections(bound) < rejected:
             return None
-        penalties = self.penalty * rejected
-        return ratio(objective - max(bound, penalties), objective - penalties)
+        penalties, unseen = self.penalty * rejected, self.unseen_cost(objective)
+        difference = objective - max(bound, penalties)
+        return ratio(difference if abs(difference) >= unseen else unseen, objective - penalties)
+
+    def unseen_cost(self, objective: float) -> float:
+        """What rounding can hide of a cost beside the penalties. No gap is finer than that."""
+        return math.ulp(objective) if 0 < self.rejections(objective) < self.services else 0.0
 
     def cutoff(self, objective: float, gap: float) -> float:
         cost = objective - self.penalty * self.rejections(objective)
@@ -56,7 +61,7 @@ class AdmissionFirst(TradeOff):
         if self.rejections(best) != rejected or self.proven_rejections(bound or 0.0) != rejected:
             return None
         penalties = self.penalty * rejected
-        cost_bound = None if bound is None else max(bound - penalties, 0.0)
+        cost_bound = None if bound is None else max(min(bound, best - self.unseen_cost(best)) - penalties, 0.0)
         return super().excess(objective - penalties, best - penalties, cost_bound)
 
     def metrics(self, objective: float | None, bound: float | None) -> dict[str, Any]:

@@ -1,0 +1,75 @@
+"""Edges at which a proof could claim too much."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import mecopt
+from mecopt.algorithms.placement import bounding
+from mecopt.algorithms.placement.bounding import Bounder
+from mecopt.algorithms.placement.local_search import LocalSearch
+from mecopt.core.errors import Contradiction
+from mecopt.core.plain import as_columns
+from mecopt.formulations.placement.master import Levels
+from mecopt.problems.placement.scope import scope_of
+from mecopt.solvers import dispatch
+from mecopt.solvers.outcome import Outcome, Termination
+from tests.algorithms.placement.test_methods import cell, run_on
+
+
+@pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
+def test_the_outer_milp_does_not_overcharge_a_service_that_all_but_fills_a_cpu():
+    # The two services need about 0.99993 and 0.00002 of the CPU, so both fit.
+    services = {"devices": [[0], [1]], "deadline": [1.00009, 1.0], "cycles_per_bit": [100.0, 1.5e-3], "storage": 0}
+    stations = {"bandwidth": 6e10, "cpu": 1e8, "storage": 1e9, "macro": [True]}
+    instance = mecopt.load(as_columns(cell(services=2)) | {"services": services, "stations": stations})
+    assert mecopt.solve(instance, "milp,side=outer").bound <= mecopt.solve(instance).objective < 2
+
+
+@pytest.mark.parametrize("penalty", [1e15, 1e20])
+def test_a_cost_lost_beside_the_penalties_is_not_called_optimal(penalty):
+    instance = mecopt.generate("placement", seed=0, services=6, devices=12, cpu=7e8, spread=0.3)
+    result = mecopt.solve(as_columns(instance) | {"rejection_penalty": penalty})
+    assert (result.status, result.metrics["admitted"], result.metrics["shortfall"]) == ("feasible", 4, 0)
+    assert any("rejection_penalty" in note for note in result.notes)
+
+
+def test_a_huge_penalty_does_not_rule_out_an_admission(monkeypatch):
+    only_one = {"association": [0, None, None], "placement": [0, None, None]}
+    monkeypatch.setattr("mecopt.algorithms.placement.exact.bfg", lambda _, run: run.offer(only_one))
+    monkeypatch.setattr(LocalSearch, "_neighbours", lambda *_: [])
+    instance = cell(deadline=4.2, services=3, coverage=[[True], [True], [False]], rejection_penalty=1e20)
+    assert mecopt.solve(instance).metrics["admitted"] == 2
+
+
+@pytest.mark.parametrize("penalty", [0.9, 10.0])
+@pytest.mark.parametrize("method", ["minlp", "minlp,form=paper", "milp,side=outer"])
+def test_a_solver_that_denies_every_solution_is_caught(monkeypatch, method, penalty):
+    monkeypatch.setattr(dispatch, "solve", lambda *_, **__: Outcome(solver="scip", termination=Termination.INFEASIBLE))
+    with pytest.raises(Contradiction):
+        mecopt.solve(cell(rejection_penalty=penalty), method)
+
+
+def test_an_lp_that_overstates_the_rejections_is_caught(monkeypatch):
+    monkeypatch.setattr(Bounder, "solve", lambda *_: (math.inf, None))
+    with pytest.raises(Contradiction):
+        mecopt.formulate(cell(deadline=4.2, services=3), "relaxation")
+
+
+def test_reduced_costs_are_added_to_the_bound_of_their_own_round(load_case, monkeypatch):
+    instance = load_case("placement/small-interference").instance
+    scope = scope_of(instance.network).narrowed(most=0)
+
+    def link_bounds():
+        bounder = Bounder(scope, Levels(0 * scope.loudest, scope.loudest), None, None)
+        return bounder.solve(run_on(instance), math.inf, 1e-3)[1].link_bound
+
+    def after_a_better_round(*arguments, cut_loop=bounding.cut_loop, **options):
+        outcome = cut_loop(*arguments, **options)
+        return replace(outcome, bound=2 * outcome.bound)
+
+    plain = link_bounds()
+    monkeypatch.setattr(bounding, "cut_loop", after_a_better_round)
+    assert np.allclose(link_bounds(), plain)
