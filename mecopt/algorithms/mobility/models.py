@@ -44,5 +44,7 @@ def _scope(instance: MobilityInstance, run: Run) -> Scope:
     cost = pairs_of(instance).cost
     if (choice := best_association(instance, cost, run)) is None:
         raise NotApplicable(f"an infeasible slot has no model. {diagnose(instance)}")
-    total = float(cost[np.arange(len(cost)), choice.association].sum()) or cost[cost > 0].min(initial=1.0)
+    least = float(cost[np.arange(len(cost)), choice.association].sum())
+    run.within_reach(least)
+    total = least or cost[cost > 0].min(initial=1.0)
     return scope_of(instance, total / len(cost), run.loosened(_DEAREST_PAIR * total))
