@@ -8,6 +8,8 @@ from mecopt.reports.gap_table import gap_grid, row_notes, verdict
 from mecopt.reports.page import Bullets, Grid, Heading, Page
 from mecopt.reports.phrases import instance_title
 
+_COMPLETION = "With optimal resources"
+
 INTRODUCTION = Page(
     Heading("How far from optimal are the heuristics of mobile edge computing?"),
     "Each table is one instance of a problem from a paper, solved just now: first by that paper's heuristics, then by "
@@ -22,7 +24,7 @@ def demo_page(instance: Instance, table: Comparison) -> Page:
         Heading(instance_title(instance, problem.demo)),
         f"{problem.summary.rstrip('.')}. {verdict(table)}".lstrip(". "),
         gap_grid(table, brief=True),
-        Bullets(row_notes(unexplained)),
+        Bullets([note for note in row_notes(unexplained) if _COMPLETION not in note]),
     )
 
 

@@ -10,7 +10,7 @@ from mecopt.core.results import Comparison, Row, Status, Stopped
 from mecopt.core.sense import Sense
 from mecopt.core.units import listed, percent
 from mecopt.reports.page import Bullets, Grid, Heading, Page
-from mecopt.reports.phrases import DIGITS, Scale, bound_name, duration, figure_rows, loss, loss_name
+from mecopt.reports.phrases import DIGITS, Scale, bound_name, chief_figures, duration, figure_rows, loss, loss_name
 
 _PROOF = "The bound is proven by "
 _STOPS = {Stopped.TIME_LIMIT: "Stopped at the time limit.", Stopped.INTERRUPTED: "Interrupted."}
@@ -89,7 +89,8 @@ def _within(gap: float | None) -> str:
 def _headline_verdict(table: Comparison, problem: Problem) -> str:
     """For an objective that mixes several aims, whose own value would mislead."""
     winners = [row for row in table.rows if row.objective == table.best]
-    figures = figure_rows(problem.headline, winners[-1].metrics, DIGITS) if winners else []
+    shown = chief_figures(problem.headline) if is_closed(table) else problem.headline
+    figures = figure_rows(shown, winners[-1].metrics, DIGITS) if winners else []
     best = ", ".join(f"{label} {text}" for label, text in figures) or f"{problem.objective.label} {table.best:.7g}"
     if is_closed(table):
         return f"The optimum, {_within(table.gap)}: {best}."

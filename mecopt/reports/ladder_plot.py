@@ -12,7 +12,7 @@ from mecopt.core.measure import Measure
 from mecopt.core.results import Comparison, Row
 from mecopt.core.sense import Sense
 from mecopt.reports.gap_table import objective_scale, verdict
-from mecopt.reports.phrases import bound_name, figure_rows, gap_text
+from mecopt.reports.phrases import bound_name, chief_figures, figure_rows, gap_text
 from mecopt.reports.plots import BLUE, GREY, ORANGE, image, label
 
 _FINEST = 1e-4
@@ -67,7 +67,7 @@ def _marks(position: int, row: Row, table: Comparison, measure: Measure) -> list
         text = ("bound" if gap is None else f"gap {gap_text(gap)}") if headline else scale.quantity(row.bound, _DIGITS)
         marks.append(_Mark(position, True, text, None if gap is None else -gap))
     if row.objective is not None:
-        figures = ", ".join(map(" ".join, figure_rows([*headline[:-1][:1], *headline[-1:]], row.metrics, _DIGITS)))
+        figures = ", ".join(map(" ".join, figure_rows(chief_figures(headline), row.metrics, _DIGITS)))
         text = figures or scale.quantity(row.objective, _DIGITS)
         marks.append(_Mark(position, False, text, row.excess[0] if row.excess else None))
     return marks

@@ -1,6 +1,6 @@
 """Numbers and facts in the words that every report uses."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -101,6 +101,11 @@ def figure_rows(figures: Iterable[Figure], values: Mapping[str, Any], digits: in
     """A label and a text for each figure that has a value."""
     present = [figure for figure in figures if values.get(figure.key) is not None]
     return [(figure.label, value_text(values[figure.key], figure.unit, digits)) for figure in present]
+
+
+def chief_figures(headline: Sequence[Figure]) -> list[Figure]:
+    """Its first and its last, for a place that has no room for a whole headline."""
+    return [*headline[:-1][:1], *headline[-1:]]
 
 
 def value_text(value: Any, unit: str = "", digits: int = 4) -> str:

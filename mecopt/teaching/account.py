@@ -37,6 +37,8 @@ class Account:
     solvers: tuple[str, ...]
     """Those that can take the model, the default first."""
     other_forms: tuple[str, ...]
+    instance: str | None
+    """The name of the one for which the model was built."""
     size: ModelSize | None
     components: tuple[Entry, ...]
 
@@ -52,6 +54,8 @@ class Account:
         yield "Solver", default + (f"; also {', '.join(others)}" if others else "")
         if self.size:
             yield "Size", size_phrase(self.size)
+        elif self.instance:
+            yield "Built for", f"{self.instance}; an instance of another variant may have other rows"
         if self.other_forms:
             yield "Other forms", "; ".join(self.other_forms)
 

@@ -179,6 +179,7 @@ def _account(formulation: Formulation, label: str, *, sized: bool) -> Account:
         step=formulation.step,
         solvers=tuple(sorted(offered, key=lambda name: (not available(name), name != formulation.solver))),
         other_forms=tuple(_other_forms(method, origin.options, label)),
+        instance=origin.instance.name,
         size=dispatch.model_size(model) if sized else None,
         components=entries_of(formulation),
     )
