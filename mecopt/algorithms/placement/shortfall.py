@@ -10,6 +10,7 @@ from mecopt.core.arrays import NONE
 from mecopt.core.run import Run, TimeUp
 from mecopt.core.units import percent
 from mecopt.problems.placement.data import PlacementInstance, PlacementSolution
+from mecopt.problems.placement.evaluator import metrics
 from mecopt.problems.placement.scope import scope_of
 
 _ROUGH_GAP = 0.01
@@ -43,4 +44,4 @@ def shortfall(instance: PlacementInstance, solution: PlacementSolution, run: Run
         span = f"at least {percent(low)}" if high is None else " to ".join(dict.fromkeys(map(percent, (low, high))))
         said += f" For those, its cost is {span} above the optimum."
     run.note(said)
-    return {"own_set_cost": own.objective - penalties, "own_set_excess": [low, high]}
+    return {"own_set_cost": metrics(instance, own.solution)["cost"], "own_set_excess": [low, high]}

@@ -60,8 +60,10 @@ class AdmissionFirst(TradeOff):
         rejected = self.rejections(objective)
         if self.rejections(best) != rejected or self.proven_rejections(bound or 0.0) != rejected:
             return None
-        penalties = self.penalty * rejected
-        cost_bound = None if bound is None else max(min(bound, best - self.unseen_cost(best)) - penalties, 0.0)
+        penalties, unseen = self.penalty * rejected, self.unseen_cost(best)
+        if best - penalties < unseen:
+            return None
+        cost_bound = None if bound is None else max(min(bound, best - unseen) - penalties, 0.0)
         return super().excess(objective - penalties, best - penalties, cost_bound)
 
     def metrics(self, objective: float | None, bound: float | None) -> dict[str, Any]:

@@ -36,6 +36,12 @@ def test_a_cost_lost_beside_the_penalties_is_not_called_optimal(penalty):
     assert any("rejection_penalty" in note for note in result.notes)
 
 
+def test_a_cost_lost_beside_the_penalties_gives_no_excess():
+    row = mecopt.gap(cell(deadline=2.5, services=2, rejection_penalty=1e20), ["bfg"])["bfg"]
+    assert (row.excess, row.metrics["own_set_excess"]) == (None, [None, None])
+    assert row.metrics["own_set_cost"] == pytest.approx(1.6)
+
+
 def test_a_huge_penalty_does_not_rule_out_an_admission(monkeypatch):
     only_one = {"association": [0, None, None], "placement": [0, None, None]}
     monkeypatch.setattr("mecopt.algorithms.placement.exact.bfg", lambda _, run: run.offer(only_one))
