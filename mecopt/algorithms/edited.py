@@ -1,6 +1,9 @@
 """Solves a formulation that a user has edited, and returns only what holds for the edited model."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from mecopt.algorithms.formulated import own_point, solve_formulation
 from mecopt.core.audit import TOLERANCE, Check
@@ -16,6 +19,25 @@ def after_edits(formulation: Formulation, edits: Edits, run: Run) -> Formulation
         run.note(f"This model assumes that {formulation.assumes}, which edits can make false; raise `headroom`.")
         formulation = replace(formulation, fidelity=Fidelity.RESTRICTION)
     return replace(formulation, certify=None, solver_options=formulation.solver_options if edits.linear else {})
+
+
+def rebound(formulation: Formulation, original: Any) -> Formulation:
+    """With its ways back turned to a replacement for the `original` model, which may have variables of its own."""
+    model, write, point = formulation.model, formulation.write, formulation.point
+
+    def reading(read: Callable[[], Any]) -> Any:
+        load_point(original, point_of(original) | point_of(model))
+        return read()
+
+    def writing(solution: Any) -> None:
+        assert write is not None
+        before = point_of(model)
+        load_point(original, {})
+        write(solution)
+        load_point(model, before | {key: value for key, value in point_of(original).items() if value is not None})
+
+    read = partial(reading, formulation.read)
+    return replace(formulation, read=read, point=point and partial(reading, point), write=write and writing)
 
 
 def solve_edited(formulation: Formulation, original: Contents, edits: Edits, run: Run) -> None:

@@ -148,7 +148,7 @@ class _Variant:
         return None if outcome.value is None else own_point(formulation, step)
 
     def _formulate(self, method: Method, instance: Instance, run: Run) -> Formulation:
-        from mecopt.algorithms.edited import after_edits
+        from mecopt.algorithms.edited import after_edits, rebound
         from mecopt.solvers.edits import contents_of, edits_since, maximises
 
         assert method.formulate is not None
@@ -170,22 +170,27 @@ class _Variant:
         if self.objective and maximises(formulation.model) != (run.sense is Sense.MAX):
             aim = "maximise" if run.sense is Sense.MAX else "minimise"
             raise InputError(f"{run.problem.name}: the edited '{method.name}' must {aim}, as the problem does.")
-        return after_edits(formulation, edits, run)
+        if formulation.model is not before.model:
+            formulation = rebound(formulation, before.model)
+        return replace(after_edits(formulation, edits, run), read=partial(self._full_solution, formulation, run))
+
+    def _full_solution(self, formulation: Formulation, run: Run) -> Record | None:
+        """The better of the base's completion and the model's point. The variant's would start a solve inside one."""
+        from mecopt.algorithms.formulated import own_point
+
+        plain = Run(replace(run.problem, complete=self.base.complete), run.instance, time_limit=run.remaining())
+        if (decisions := formulation.read()) is not None:
+            plain.offer(decisions)
+        if check := own_point(formulation, plain):
+            plain.keep(check)
+        shown = plain.findings.best or plain.findings.refused
+        return None if shown is None else shown.solution
 
     def _solve_edited(self, method: Method, instance: Instance, run: Run) -> None:
-        from mecopt.algorithms.formulated import own_point, solve_formulation
+        from mecopt.algorithms.formulated import solve_formulation
 
         formulation = self._formulate(method, instance, run)
-        # The variant's own completion would start a solve inside this one.
-        plain = Run(replace(run.problem, complete=self.base.complete), instance, time_limit=run.remaining())
-
-        def recover() -> None:
-            if (decisions := formulation.read()) is not None:
-                run.keep(plain.check(decisions))
-            if check := own_point(formulation, run):
-                run.keep(check)
-
-        solve_formulation(formulation, run, recover)
+        solve_formulation(formulation, run)
         if formulation.cutoff is not None and run.findings.bound == formulation.cutoff:
             run.note(
                 f"No solution within the limits of '{method.name}' meets the variant's constraints, and there may be "

@@ -152,6 +152,23 @@ def test_a_variant_is_completed_by_whichever_edited_model_has_the_resources():
     assert mecopt.check(mecopt.generate("wide", sensors=2, access_points=2), [0, 1]).feasible
 
 
+def test_an_edit_may_return_a_copy_of_the_model():
+    def wide(instance, solution, audit):
+        audit.at_most("wide", 0.8 * instance.bandwidth, solution.uplink_bandwidth[0], "Hz", "The band owed")
+
+    def edit(formulation, _):
+        copy = formulation.model.clone()
+        copy.uplink_share[0].setlb(0.8)
+        return formulation.with_model(copy)
+
+    mecopt.register(tk.derive("latency", "copied", constraints=wide, edits={"minlp": edit}))
+    instance = mecopt.generate("copied", sensors=2, access_points=2)
+    results = [mecopt.solve(instance, "minlp", gap=1e-3), mecopt.solve(mecopt.formulate(instance, "minlp"), gap=1e-3)]
+    assert [result.status for result in results] == ["optimal"] * 2
+    completed = mecopt.check(instance, results[0].solution.association)
+    assert completed.objective == pytest.approx(results[0].objective, rel=1e-3)
+
+
 def test_a_variant_says_when_its_bound_is_only_the_models_limit():
     result = mecopt.solve(mecopt.generate("latency-cap", sensors=3, access_points=2, most_sensors=1), "milp")
     assert result.status == "bound"
