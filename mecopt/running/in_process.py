@@ -146,7 +146,7 @@ def _with_completion(result: Result, run: Run) -> Result:
     reached = run.sense.best(*[value for value in (after.objective, result.completed_objective) if value is not None])
     notes = result.notes
     gain = run.measure.gap(result.objective, reached)
-    if gain is not None and gain > 1e-6:
+    if gain is not None and gain > 1e-6 and reached != result.objective:
         value = with_unit(reached, run.problem.objective.unit, 7)
         value = f"a {run.problem.objective.label} of {value}" if run.problem.headline else value
         notes = (*notes, f"With optimal resources the same discrete decisions reach {value}, {100 * gain:.3g}% better.")

@@ -63,8 +63,14 @@ class AdmissionFirst(TradeOff):
         penalties, unseen = self.penalty * rejected, self.unseen_cost(best)
         if best - penalties < unseen:
             return None
-        cost_bound = None if bound is None else max(min(bound, best - unseen) - penalties, 0.0)
-        return super().excess(objective - penalties, best - penalties, cost_bound)
+        cost, least = objective - penalties, best - penalties
+        if cost < least:  # by the evaluator's allowance
+            unseen = 0.0
+        low = ratio(cost - least - min(2 * unseen, abs(cost - least)), least)
+        if bound is None:
+            return low, None
+        proven = max(bound - penalties - unseen, 0.0)
+        return low, ratio(cost - proven, proven)
 
     def metrics(self, objective: float | None, bound: float | None) -> dict[str, Any]:
         known = objective is not None and bound is not None

@@ -13,6 +13,7 @@ from mecopt.algorithms.placement.local_search import LocalSearch
 from mecopt.core.errors import Contradiction
 from mecopt.core.plain import as_columns
 from mecopt.formulations.placement.master import Levels
+from mecopt.problems.placement.measure import measure_of
 from mecopt.problems.placement.scope import scope_of
 from mecopt.solvers import dispatch
 from mecopt.solvers.outcome import Outcome, Termination
@@ -40,6 +41,12 @@ def test_a_cost_lost_beside_the_penalties_gives_no_excess():
     row = mecopt.gap(cell(deadline=2.5, services=2, rejection_penalty=1e20), ["bfg"])["bfg"]
     assert (row.excess, row.metrics["own_set_excess"]) == (None, [None, None])
     assert row.metrics["own_set_cost"] == pytest.approx(1.6)
+
+
+def test_an_excess_allows_for_the_rounding_of_a_cost():
+    measure = measure_of(cell(services=3, rejection_penalty=1e15))
+    low, high = measure.excess(2e15 + 1.7, 2e15 + 0.85, 2e15 + 0.85)
+    assert low <= 1 <= high
 
 
 def test_a_huge_penalty_does_not_rule_out_an_admission(monkeypatch):
