@@ -64,7 +64,7 @@ class Search:
         improved = self.local.improve(self.local.attempt(run.solution))
         if self.network.admission_first:
             scope = scope.narrowed(most=int((run.solution.placement == NONE).sum()))
-        root = _Region(scope, Levels(0 * scope.loudest, scope.loudest), prices=improved and improved.prices)
+        root = _Region(scope, Levels(0 * scope.loudest, scope.loudest), prices=improved.prices if improved else None)
         scopes = [scope]
         if self.network.admission_first and scope.most == scope.fewest + 1:
             scopes = [scope.narrowed(most=scope.fewest), scope.narrowed(fewest=scope.most)]

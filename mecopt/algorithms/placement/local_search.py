@@ -68,7 +68,7 @@ class LocalSearch:
             tried = (stretched(self.instance, each.choice, late_price, self.run) for each in plans)
             wanted = best.merit - 1e-4 * late_price
             best = next((each for each in tried if each and each.merit < wanted), None)
-        return best and self.attempt(best.solution)
+        return self.attempt(best.solution) if best else None
 
     def improve(self, polished: Polished | None) -> Polished | None:
         """Take improving steps until there is none, and return where they end."""

@@ -153,8 +153,8 @@ class Market:
         hosts, whens = np.append(to, host[service[live[single]]]), np.append(when, 0 * nobody)
 
         load = np.zeros((count, 3, stations + 1))
-        np.add.at(load, (row, 0, goes_to), band[feed, goes_to, hosts[row], whens[row]])
-        np.subtract.at(load, (row, 0, station[feed]), held_band[feed])
+        np.add.at(load[:, 0], (row, goes_to), band[feed, goes_to, hosts[row], whens[row]])
+        np.subtract.at(load[:, 0], (row, station[feed]), held_band[feed])
         size = network.footprint[mover, None] / np.maximum(np.append(network.storage, 1.0), network.footprint.min())
         for sign, at, timed in ((1, to, when), (-1, host[mover], 0)):
             load[own, 1, at] += sign * cpu[mover, at, timed]

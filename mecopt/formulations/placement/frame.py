@@ -182,8 +182,8 @@ def formulation_of(m: pyo.ConcreteModel, scope: Scope, *, has_shares: bool = Tru
         cpu = values_of(m.cpu) * scope.least_cpu * one_hot(choice.placement, len(m.stations))
         return PlacementSolution(**vars(choice), bandwidth_share=band.sum(axis=1), cpu_share=cpu.sum(axis=1))
 
-    ways_back = Scale(scope).ways_back() | {"read": read, "write": write, "point": point if has_shares else None}
-    return Formulation(model=m, **ways_back | rest)
+    shares = point if has_shares else None
+    return Formulation(model=m, read=read, write=write, point=shares, **Scale(scope).ways_back() | rest)
 
 
 def one_hot(chosen: Ints, stations: int) -> Floats:

@@ -71,9 +71,9 @@ class Network:
         arrival = upload[device] + self.delay[association[device], placement[self.feed_service]]
         return self.largest_by_service(arrival)
 
-    def largest_by_service(self, by_feed: Floats) -> Floats:
+    def largest_by_service(self, by_feed: Floats | Bools) -> Floats:
         starts = np.searchsorted(self.feed_service, np.arange(len(self.deadline)))
-        return np.maximum.reduceat(by_feed, starts)
+        return np.maximum.reduceat(by_feed.astype(float), starts)
 
     def in_use(self, placement: Ints) -> Bools:
         """The devices that an admitted service needs."""

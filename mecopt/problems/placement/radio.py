@@ -26,9 +26,9 @@ def elasticity(snr: ArrayLike, felt: Floats) -> tuple[Floats, Floats, Floats]:
     return eta, first, np.maximum(first * (first + 1 / (1 + felt) - noisy * (1 - signal)), 0.0)
 
 
-def share_for(rate: ArrayLike, snr: ArrayLike, interference: ArrayLike) -> Floats:
+def share_for(rate: Floats | float, snr: Floats | float, interference: Floats | float) -> Floats:
     """The share that carries `rate`, which some share must reach. Newton's steps approach it from below."""
-    share = np.divide(rate, np.log1p(snr))
+    share: Floats = np.asarray(rate / np.log1p(snr))
     for _ in range(_MOST_STEPS):
         eta, loss, _ = elasticity(snr, share * interference)
         step = (rate - share * eta) / (eta * np.maximum(1 - loss, 1e-15))

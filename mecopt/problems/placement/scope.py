@@ -35,7 +35,7 @@ class Scope:
     @cached_property
     def hosts(self) -> Bools:
         """For each service, the hosts that it may take."""
-        return self.network.largest_by_service(self.routes.any(axis=1) * 1.0) > 0
+        return self.network.largest_by_service(self.routes.any(axis=1)) > 0
 
     @cached_property
     def outcomes(self) -> Bools:
@@ -100,7 +100,7 @@ class Scope:
         network, routes, rejectable = self.network, self.routes, self.rejectable
         if links is not None:
             routes = routes & links[network.feed_device, :, None]
-        hosts = network.largest_by_service(~routes.any(axis=1) * 1.0) == 0
+        hosts = network.largest_by_service(~routes.any(axis=1)) == 0
         if outcomes is not None:
             hosts, rejectable = hosts & outcomes[:, :-1], rejectable & outcomes[:, -1]
         homeless = ~hosts.any(axis=1)
