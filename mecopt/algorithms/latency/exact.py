@@ -46,6 +46,14 @@ def exact(instance: LatencyInstance, run: Run) -> None:
     _search(scope, run)
 
 
+def imports(instance: LatencyInstance, _: object) -> list[str]:
+    """Enumeration and prices need no solver, and most often suffice at the two ends of the range of sizes."""
+    usable = instance.network.usable
+    if usable.size >= _MANY_PAIRS or count_associations(usable) * 2 * len(usable) <= _MOST_ENUMERATED_LINKS:
+        return []
+    return [f"{__package__}.{name}" for name in ("boxes", "slices")]
+
+
 def _search(scope: Scope, run: Run) -> None:
     from mecopt.algorithms.latency.boxes import BoxSearch
     from mecopt.algorithms.latency.master import Master
