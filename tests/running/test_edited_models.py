@@ -170,3 +170,12 @@ def test_slack_in_a_variable_that_is_no_decision_makes_no_solution_optimal():
     formulation = mecopt.formulate(mecopt.generate("energy", seed=1, users=2, access_points=2, single_ap=True), "minlp")
     formulation.model.user_energy[0].setlb(4)
     assert mecopt.solve(formulation, gap=1e-3).status == "bound"
+
+
+@pytest.mark.parametrize("form", ["convex", "paper"])
+@pytest.mark.parametrize("outputs", [[0, 2e4], [2e4, 0], [0, 0]])
+def test_an_actuator_with_nothing_to_receive_shifts_no_other(form, outputs):
+    cell = mecopt.load(mecopt.generate("latency", sensors=2, access_points=1), set={"sensors.output_size": outputs})
+    formulation = mecopt.formulate(cell, "minlp", options={"form": form})
+    formulation.model.uplink_share[0].setlb(0.8)
+    assert mecopt.solve(formulation, gap=1e-3).status == "optimal"

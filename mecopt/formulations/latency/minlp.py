@@ -59,15 +59,15 @@ def build_convex(instance: LatencyInstance, scope: Scope, tick: Tick) -> Formula
         return sum(m.power_share[i, a] for i in m.actuators) <= 1 if source else pyo.Constraint.Skip
 
     def write(solution: LatencySolution) -> None:
-        power = _write_radio(m, instance, scope, solution)
-        set_values(m.power_share, power[:, None] * np.eye(len(m.access_points))[solution.association[source]])
+        power, senders = _write_radio(m, instance, scope, solution), solution.association[instance.actuators.sensor]
+        set_values(m.power_share, power[:, None] * np.eye(len(m.access_points))[senders])
 
     return formulation_of(
         m,
         instance,
         scope,
         write=write,
-        point=lambda: _point(m, instance, scope, values_of(m.power_share).sum(axis=1)),
+        point=lambda: _point(m, instance, scope),
         fidelity=Fidelity.EXACT,
         solver_options={"scip": {"constraints/nonlinear/assumeconvex": True}},
         why="For a binary association it allows the same bands, powers and times as (P1).",
@@ -139,7 +139,7 @@ def build_as_printed(instance: LatencyInstance, scope: Scope, tick: Tick) -> For
         instance,
         scope,
         write=write,
-        point=lambda: _point(m, instance, scope, values_of(m.power_share), fastest * values_of(m.cpu)),
+        point=lambda: _point(m, instance, scope, fastest * values_of(m.cpu)),
         fidelity=Fidelity.EXACT,
         why="It is the problem itself, in shares of each resource.",
         step="None: this is (P1). Its products of the association with rates, speeds and powers are not convex.",
@@ -149,7 +149,7 @@ def build_as_printed(instance: LatencyInstance, scope: Scope, tick: Tick) -> For
 def _radio_frame(name: str, scope: Scope) -> pyo.ConcreteModel:
     m = frame(name, scope)
     uplink, downlink, served = scope.network.uplink, scope.network.downlink, scope.network.served.tolist()
-    m.actuators = pyo.Set(initialize=served, doc=r"Actuators with a result to receive: $l \in \mathcal{L}$")
+    m.actuators = pyo.Set(initialize=served, dimen=1, doc=r"Actuators with a result to receive: $l \in \mathcal{L}$")
     m.input = pyo.Param(
         m.sensors,
         initialize=entries(uplink.demand / scope.unit),
@@ -215,20 +215,20 @@ def _least_share(links: Links, scope: Scope) -> Floats:
 
 def _write_radio(m: pyo.ConcreteModel, instance: LatencyInstance, scope: Scope, solution: LatencySolution) -> Floats:
     """Returns each actuator's share of its access point's power."""
-    served, senders = scope.network.served, solution.association[scope.network.downlink.sensor]
     write_frame(m, instance, scope, solution)
     set_values(m.uplink_share, solution.uplink_bandwidth / instance.bandwidth)
-    set_values(m.downlink_share, solution.downlink_bandwidth[served] / instance.bandwidth)
-    return np.asarray(solution.downlink_power[served] / instance.access_points.power[senders])
+    set_values(m.downlink_share, solution.downlink_bandwidth / instance.bandwidth)
+    senders = solution.association[instance.actuators.sensor]
+    return np.asarray(solution.downlink_power / instance.access_points.power[senders])
 
 
-def _point(
-    m: pyo.ConcreteModel, instance: LatencyInstance, scope: Scope, power_share: Floats, cpu: Floats | None = None
-) -> LatencySolution:
-    network, association = scope.network, rounded(values_of(m.assign), scope)
-    band, power = np.zeros((2, len(instance.actuators)))
-    band[network.served] = instance.bandwidth * values_of(m.downlink_share)
-    power[network.served] = instance.access_points.power[association[network.downlink.sensor]] * power_share
+def _point(m: pyo.ConcreteModel, instance: LatencyInstance, scope: Scope, cpu: Floats | None = None) -> LatencySolution:
+    association, links = rounded(values_of(m.assign), scope), instance.downlink_gain.shape
+    band = instance.bandwidth * values_of(m.downlink_share, links[:1])
+    share = (
+        values_of(m.power_share, links).sum(axis=1) if m.power_share.dim() == 2 else values_of(m.power_share, links[:1])
+    )
+    power = instance.access_points.power[association[instance.actuators.sensor]] * share
     return LatencySolution(
         association=association,
         uplink_bandwidth=instance.bandwidth * values_of(m.uplink_share),
