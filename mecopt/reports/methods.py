@@ -31,11 +31,17 @@ def option_records(options: type[Options]) -> dict[str, dict[str, Any]]:
         name: {
             "default": None if field.is_required() else as_json(field.get_default(call_default_factory=True)),
             "unit": field.json_schema_extra.get("unit", "") if isinstance(field.json_schema_extra, dict) else "",
-            "choices": list(get_args(field.annotation)) if get_origin(field.annotation) is Literal else None,
+            "choices": _choices(field.annotation) or None,
             "description": field.description or "",
         }
         for name, field in options.model_fields.items()
     }
+
+
+def _choices(annotation: Any) -> list[Any]:
+    """The words that an option takes, also if it may be left unset."""
+    kinds = [annotation, *get_args(annotation)]
+    return [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
 
 
 def problem_page(problem: Problem, shipped: Iterable[str], *, details: bool) -> Page:

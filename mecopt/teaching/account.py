@@ -57,7 +57,7 @@ class Account:
         elif self.instance:
             yield "Built for", f"{self.instance}; an instance of another variant may have other rows"
         if self.other_forms:
-            yield "Other forms", "; ".join(self.other_forms)
+            yield "Other choices", "; ".join(self.other_forms)
 
     def symbols(self) -> list[tuple[str, list[Entry]]]:
         return self._under(set="Sets", parameter="Parameters", variable="Variables")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any
 
 from mecopt import catalog
 from mecopt.api.instances import generate, load_instance
@@ -14,6 +14,7 @@ from mecopt.core.problem import Problem
 from mecopt.core.schema import Instance
 from mecopt.files.reading import Source
 from mecopt.files.shipped import shipped_instances
+from mecopt.reports.methods import option_records
 from mecopt.reports.page import Bullets, Heading, Page
 from mecopt.reports.phrases import instance_title
 from mecopt.running.formulating import hand_out
@@ -187,8 +188,8 @@ def _account(formulation: Formulation, label: str, *, sized: bool) -> Account:
 
 def _other_forms(method: Method, options: Mapping[str, Any], label: str) -> Iterator[str]:
     """As they are typed: the method with another choice for one of its options."""
-    for name, field in method.options.model_fields.items():
+    for name, record in option_records(method.options).items():
         kept = [word for word in label.split(",") if not word.startswith(f"{name}=")]
-        for choice in get_args(field.annotation) if get_origin(field.annotation) is Literal else ():
+        for choice in record["choices"] or ():
             if choice != options.get(name):
                 yield ",".join([*kept, f"{name}={choice}"])

@@ -1,23 +1,23 @@
 import contextlib
+import itertools
 from functools import cache
 from pathlib import Path
-from typing import Literal, get_args, get_origin
 
 import pytest
 
 import mecopt
 from mecopt import catalog
+from mecopt.reports.methods import option_records
 
 CASES = Path(__file__).parents[1] / "cases"
 LARGEST_FILE = 2_000
 
 
 def _forms(method):
-    """The method as it is typed: by default, and with each other choice for one option."""
-    yield method.name
-    for name, field in method.options.model_fields.items():
-        choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
-        yield from (f"{method.name},{name}={choice}" for choice in choices if choice != field.default)
+    """The method as it is typed, with every combination of its options' choices."""
+    records = option_records(method.options).items()
+    choices = [[f"{name}={choice}" for choice in record["choices"]] for name, record in records if record["choices"]]
+    return [",".join([method.name, *chosen]) for chosen in itertools.product(*choices)]
 
 
 FORMS = [
