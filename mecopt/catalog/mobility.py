@@ -14,7 +14,12 @@ from mecopt.problems.mobility.data import Association, MobilityInstance, Mobilit
 from mecopt.problems.mobility.episode import MobilityEpisode, setup
 from mecopt.problems.mobility.generator import GENERATOR
 from mecopt.problems.mobility.pairs import complete
-from mecopt.problems.mobility.sizes import too_large_to_lift, too_many_pairs, too_many_to_round
+from mecopt.problems.mobility.sizes import (
+    too_faint_for_logarithms,
+    too_large_to_lift,
+    too_many_pairs,
+    too_many_to_round,
+)
 
 
 class OmoraOptions(Options):
@@ -87,7 +92,7 @@ METHODS = (
         imports=_imports("mecopt.formulations.mobility.minlp"),
         solvers=("scip", "ipopt"),
         options=MinlpOptions,
-        refuses=lambda instance, _: too_many_pairs(instance, 25_000),
+        refuses=lambda instance, _: too_many_pairs(instance, 25_000) or too_faint_for_logarithms(instance),
     ),
     Method(
         name="milp",

@@ -20,12 +20,12 @@ def build_as_printed(scope: Scope, tick: Tick) -> Formulation:
     @m.Constraint(
         m.devices,
         doc=r"(5) The local rate, and the rate of the chosen link: "
-        r"$r_u \le l_u f_u + \sum_m x_{um} \ln(1 + h_{um} p_u) \quad \forall u$",
+        r"$\bar r_u r_u \le l_u f_u + \sum_m x_{um} \ln(1 + h_{um} p_u) \quad \forall u$",
     )
     def total_rate(m: Any, u: int) -> Any:
         tick()
         offloaded = sum(m.assign[u, s] * pyo.log(1 + m.snr[u, s] * m.power[u]) for s in m.servers if m.snr[u, s])
-        return m.rate[u] <= m.local_rate[u] * m.cpu[u] + offloaded
+        return m.rate[u] <= _share_of_top_rate(m, u, offloaded)
 
     return _finish(
         m,
@@ -53,12 +53,12 @@ def build_convex(scope: Scope, tick: Tick) -> Formulation:
     @m.Constraint(
         m.devices,
         doc=r"(5) The local rate, and the rate of the one link with power: "
-        r"$r_u \le l_u f_u + \ln(1 + \sum_m h_{um} p_{um}) \quad \forall u$",
+        r"$\bar r_u r_u \le l_u f_u + \ln(1 + \sum_m h_{um} p_{um}) \quad \forall u$",
     )
     def total_rate(m: Any, u: int) -> Any:
         tick()
         signal = sum(m.snr[u, s] * m.link_power[u, s] for s in m.servers if m.snr[u, s])
-        return m.rate[u] <= m.local_rate[u] * m.cpu[u] + pyo.log(1 + signal)
+        return m.rate[u] <= _share_of_top_rate(m, u, pyo.log(1 + signal))
 
     return _finish(
         m,
@@ -90,30 +90,37 @@ def _device_frame(name: str, scope: Scope, tick: Tick) -> pyo.ConcreteModel:
     m.power = pyo.Var(m.devices, bounds=(0, 1), doc=r"(9d) Transmit power, as a share of P: $p_u$")
     m.rate = pyo.Var(
         m.devices,
-        bounds=lambda m, u: (min(m.min_rate[u], m.top_rate[u]), m.top_rate[u]),
-        doc=r"(9a) Total rate, which is at least R [nat/s/Hz]: $r_u$",
+        bounds=lambda m, u: (min(m.min_rate[u] / (m.top_rate[u] or 1), 1), 1),
+        doc=r"(9a) Total rate as a share of r̄; it is at least R / r̄: $r_u$",
     )
 
     @m.Objective(
         sense=pyo.minimize,
         doc=r"(P2) Cost and service forgone [cost units]: "
-        r"$\sum_u \left( a_u f_u^3 + b_u p_u + \sum_m e_{um} x_{um} + w_u (\bar r_u - r_u) \right)$",
+        r"$\sum_u \left( a_u f_u^3 + b_u p_u + \sum_m e_{um} x_{um} + w_u \bar r_u (1 - r_u) \right)$",
     )
     def slot_cost(m: Any) -> Any:
         drawn = sum(m.cpu_cost[u] * m.cpu[u] ** 3 + m.power_cost[u] * m.power[u] for u in m.devices)
         fixed = sum(m.fixed_cost[pair] * m.assign[pair] for pair in m.assign)
-        return drawn + fixed + sum(m.worth[u] * (m.top_rate[u] - m.rate[u]) for u in m.devices)
+        return drawn + fixed + sum(m.worth[u] * m.top_rate[u] * (1 - m.rate[u]) for u in m.devices)
 
     return m
+
+
+def _share_of_top_rate(m: pyo.ConcreteModel, u: int, offloaded: Any) -> Any:
+    """So that a solver's absolute tolerance is a relative one on each device's rate."""
+    return (m.local_rate[u] * m.cpu[u] + offloaded) / (m.top_rate[u] or 1)
 
 
 def _finish(
     m: pyo.ConcreteModel, scope: Scope, write_links: Callable[[Floats, Floats], None], **rest: Any
 ) -> Formulation:
+    top_rate = np.where(scope.top_rate > 0, scope.top_rate, 1.0)
+
     def write(solution: MobilitySolution) -> None:
         assign, cpu, power = scope.shares(solution)
         rate = scope.local_rate * cpu + np.log1p((scope.snr * assign).sum(axis=1) * power)
-        for variable, values in ((m.assign, assign), (m.cpu, cpu), (m.power, power), (m.rate, rate)):
+        for variable, values in ((m.assign, assign), (m.cpu, cpu), (m.power, power), (m.rate, rate / top_rate)):
             set_values(variable, values)
         write_links(assign, power)
 

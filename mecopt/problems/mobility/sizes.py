@@ -1,9 +1,12 @@
-"""The sizes beyond which a model is not built."""
+"""The sizes and scales beyond which a model is not built."""
+
+import numpy as np
 
 from mecopt.problems.mobility.data import MobilityInstance
 
 _MOST_LIFTED_ENTRIES = 12_000
 _MOST_BLOCKS = 250
+_FAINTEST_RATE = 1e-3
 _MOST_DEVICES_TO_ROUND = 4_000
 
 
@@ -26,3 +29,13 @@ def too_large_to_lift(instance: MobilityInstance) -> str | None:
     if entries <= _MOST_LIFTED_ENTRIES:
         return None
     return f"its matrices would have {entries:,} entries, above {_MOST_LIFTED_ENTRIES:,}; use exact."
+
+
+def too_faint_for_logarithms(instance: MobilityInstance) -> str | None:
+    """Where all of a device's rate is this small, ln(1 + SNR) is lost in a general solver's tolerance."""
+    hardware = instance.hardware
+    snr = instance.gain.max(axis=1, keepdims=True) / hardware.noise * hardware.max_power
+    top_rate = hardware.max_cpu / hardware.cycles_per_bit / hardware.nat_rate + np.log1p(snr)
+    if not (faint := (snr > 0) & (top_rate < _FAINTEST_RATE)).any():
+        return None
+    return f"device {faint.argmax()} cannot reach {_FAINTEST_RATE:g} nat/s/Hz, too little for its solvers; use exact."

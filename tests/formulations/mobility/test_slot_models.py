@@ -59,3 +59,11 @@ def test_a_solution_written_into_a_model_is_feasible_and_has_its_objective(load_
 def test_a_model_that_would_be_too_large_is_refused(method):
     with pytest.raises(mecopt.NotApplicable, match="use exact"):
         mecopt.solve(mecopt.generate("mobility", devices=2500, servers=50, placed=False), method)
+
+
+@pytest.mark.parametrize("method", ["minlp", "minlp,form=paper"])
+def test_rates_near_the_solvers_tolerance_are_scaled_or_refused(method):
+    local = mecopt.generate("mobility", devices=1, servers=1, min_rate=2.9e6, bandwidth=1e12, gain=[[0]])
+    assert mecopt.solve(local, method).model_value == pytest.approx(mecopt.solve(local).objective, rel=1e-4)
+    with pytest.raises(mecopt.NotApplicable, match="device 0 cannot reach"):
+        mecopt.solve(mecopt.load(local, set={"gain": [[1e-16]]}), method)
