@@ -1,5 +1,6 @@
 """Text that stays text in a LaTeX document, with no package."""
 
+import re
 import unicodedata
 
 _MATHS = {
@@ -23,17 +24,19 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030
 
 def escaped(text: str) -> str:
     """A letter that pdfLaTeX's own fonts lack, which would stop it, is written as its code point."""
-    return "".join(map(_letter, unicodedata.normalize("NFC", text)))
+    return "".join(map(_letter, re.findall(r".[\u0300-\u036f]*", unicodedata.normalize("NFC", text), re.DOTALL)))
 
 
 def _letter(letter: str) -> str:
+    """One letter, with any accents that follow it."""
     if letter in _COMMANDS:
         return _COMMANDS[letter]
     if not letter.isprintable():
         return " "
     base, *marks = list(unicodedata.normalize("NFD", letter))
-    if not base.isascii() or not all(mark in _ACCENTS for mark in marks):
-        return f"(U+{ord(letter):04X})"
+    if not (base.isascii() or base in _COMMANDS) or not all(mark in _ACCENTS for mark in marks):
+        return "".join(f"(U+{ord(each):04X})" for each in letter)
+    base = _COMMANDS.get(base, base)
     for mark in marks:
         base = f"\\{_ACCENTS[mark]}{{{base}}}"
     return base

@@ -1,5 +1,6 @@
 """The mathematics of a problem's formulations, read from the models themselves."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,7 @@ from mecopt.api.instances import generate, load_instance
 from mecopt.core.errors import InputError, NotApplicable
 from mecopt.core.formulation import Formulation
 from mecopt.core.method import Method
+from mecopt.core.options import read_options
 from mecopt.core.problem import Problem
 from mecopt.core.schema import Instance
 from mecopt.files.reading import Source
@@ -187,9 +189,15 @@ def _account(formulation: Formulation, label: str, *, sized: bool) -> Account:
 
 
 def _other_forms(method: Method, options: Mapping[str, Any], label: str) -> Iterator[str]:
-    """As they are typed: the method with another choice for one of its options."""
-    for name, record in option_records(method.options).items():
-        kept = [word for word in label.split(",") if not word.startswith(f"{name}=")]
-        for choice in record["choices"] or ():
-            if choice != options.get(name):
-                yield ",".join([*kept, f"{name}={choice}"])
+    """As they are typed: the method with each other combination of choices that it accepts."""
+    records = {name: record for name, record in option_records(method.options).items() if record["choices"]}
+    kept = [word for word in label.split(",") if word.partition("=")[0] not in records]
+    for choices in itertools.product(*(record["choices"] for record in records.values())):
+        chosen = dict(zip(records, choices, strict=True))
+        try:
+            read_options(method.options, {**options, **chosen}, method.name)
+        except InputError:
+            continue
+        if not chosen.items() <= options.items():
+            typed = [f"{name}={value}" for name, value in chosen.items() if value != records[name]["default"]]
+            yield ",".join([*kept, *typed])

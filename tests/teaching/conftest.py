@@ -1,5 +1,4 @@
 import contextlib
-import itertools
 from functools import cache
 from pathlib import Path
 
@@ -7,17 +6,15 @@ import pytest
 
 import mecopt
 from mecopt import catalog
-from mecopt.reports.methods import option_records
+from mecopt.teaching.explaining import _other_forms
 
 CASES = Path(__file__).parents[1] / "cases"
 LARGEST_FILE = 2_000
 
 
 def _forms(method):
-    """The method as it is typed, with every combination of its options' choices."""
-    records = option_records(method.options).items()
-    choices = [[f"{name}={choice}" for choice in record["choices"]] for name, record in records if record["choices"]]
-    return [",".join([method.name, *chosen]) for chosen in itertools.product(*choices)]
+    """The method as it is typed, with every combination of choices that it accepts."""
+    return [method.name, *_other_forms(method, dict(method.options()), method.name)]
 
 
 FORMS = [
