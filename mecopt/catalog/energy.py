@@ -213,4 +213,5 @@ PROBLEM = Problem(
     diagnose=evaluator.diagnose,
     generator=GENERATOR,
     methods=METHODS,
+    demo="energy/cell-8x4",
 )

@@ -72,6 +72,7 @@ def _scope(instance: EnergyInstance, run: Run) -> tuple[Scope, Allocation]:
     )
     known = next(filter(None, (allocate(network, shares) for shares in candidates)), None)
     energy = CEILING if known is None else known.energy
+    reached = energy
     if instance.single_ap:
         incumbent = Incumbent(instance, run.aside())
         first_association(root, incumbent)
@@ -79,7 +80,10 @@ def _scope(instance: EnergyInstance, run: Run) -> tuple[Scope, Allocation]:
             run.infeasible(cause)
         # Any cutoff is valid, as no bound goes beyond it. Without a solution it is a guess.
         known = incumbent.allocation or known
+        reached = incumbent.run.objective
         energy = _GUESSED_HEADROOM * energy if incumbent.allocation is None else incumbent.allocation.energy
     if known is None or energy >= CEILING:
         raise NotApplicable(f"no solution below {CEILING:.0e} J is known, so no model can be scaled; use exact.")
+    if reached < CEILING:
+        run.within_reach(reached)
     return scope_of(instance, known, run.loosened(energy)), known

@@ -3,6 +3,8 @@
 import itertools
 import math
 
+import numpy as np
+
 from mecopt.algorithms.energy.branching import branch_and_bound
 from mecopt.algorithms.energy.credits import CreditSearch
 from mecopt.algorithms.energy.incumbent import Incumbent
@@ -10,23 +12,25 @@ from mecopt.algorithms.energy.local_search import improve
 from mecopt.algorithms.energy.matching import Matching
 from mecopt.algorithms.energy.split import Stage
 from mecopt.core.arrays import Bools
-from mecopt.problems.energy.packing import fitting
+from mecopt.problems.energy.packing import fitting, levelled, rounded
 from mecopt.problems.energy.tariffs import Choices, Tariff, tariff_at
 
 _COLUMNS = 40
 _FEW_OPEN_USERS = 10
 _TARIFF_RANGE = 1e6
 _MOST_TARIFFS = 4
+_MOST_CANDIDATES = 800
 _BRANCHES, _DIVE_NODES, _MATCHING_NODES, _MILP_NODES = 30, 2_000, 100_000, 200
 
 
 def first_association(root: Stage, incumbent: Incumbent) -> None:
     """Round the split optimum and improve it. If that stays overloaded, solve the packing problem."""
-    improve(root.costs.argmin(axis=1) if root.shares is None else root.shares.argmax(axis=1), root, incumbent)
-    if incumbent.allocation is not None:
-        return
-    choices = Choices.among(incumbent.network, fitting(incumbent.network))
-    if not len(choices.open):
+    network = incumbent.network
+    if root.shares is not None:
+        improve(rounded(network, root.shares), root, incumbent)
+    if incumbent.allocation is None:
+        improve(levelled(network), root, incumbent)
+    if incumbent.allocation is not None or not len((choices := Choices.among(network, fitting(network))).open):
         return
     from mecopt.algorithms.energy.master import pack
 
@@ -88,6 +92,8 @@ def _matching(root: Stage, incumbent: Incumbent, last: Matching | None) -> Match
         if incumbent.done or (last is not None and not _outdated(last, incumbent)):
             break
         if (priced := _priced_choices(root, incumbent)) is None:
+            return None
+        if np.bincount(priced[0].open.access_point).max() > _MOST_CANDIDATES:
             return None
         gap = incumbent.ceiling - priced[1].constant
         accuracy = max(min(incumbent.ceiling - incumbent.target, gap / 50), gap / 500)

@@ -17,6 +17,26 @@ def seats(work: Floats, room: Floats | float) -> Ints:
     return np.asarray(np.searchsorted(np.cumsum(np.sort(work)), room, side="left"))
 
 
+def rounded(network: Network, shares: Floats) -> Ints:
+    """Each split user, largest first, goes to that of its access points which is furthest below the load it had."""
+    association = shares.argmax(axis=1)
+    split = np.flatnonzero(shares.max(axis=1) < 0.99)
+    wanted = network.work[split] @ shares[split]
+    for user in split[np.argsort(-network.work[split], kind="stable")]:
+        association[user] = np.where(shares[user] > 0.01 * shares[user].max(), wanted, -np.inf).argmax()
+        wanted[association[user]] -= network.work[user]
+    return np.asarray(association)
+
+
+def levelled(network: Network) -> Ints:
+    """Each user, largest first, goes to the server that it leaves least loaded, whatever the gains."""
+    association, load = np.zeros(len(network.work), dtype=np.int64), np.zeros(len(network.cpu))
+    for user in np.argsort(-network.work, kind="stable"):
+        association[user] = ((load + network.work[user]) / network.cpu).argmin()
+        load[association[user]] += network.work[user]
+    return association
+
+
 def cannot_pack(network: Network) -> str | None:
     """A proof by counting that the tasks do not fit unsplit: for some k, the k largest find fewer than k seats."""
     order = np.argsort(-network.work, kind="stable")
