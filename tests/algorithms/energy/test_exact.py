@@ -1,0 +1,129 @@
+import itertools
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import mecopt
+from mecopt import testing
+from mecopt.algorithms.energy.groups import cheapest_groups
+from mecopt.algorithms.energy.split import split_optimum
+from mecopt.problems.energy.tariffs import Choices, tariff_at
+from tests.oracles import energy as oracle
+
+ROUTES = ["exact", "exact,route=branching", "exact,route=matching", "exact,route=outer"]
+
+
+def with_work(work, cpu):
+    """A single_ap instance whose tasks and servers are given in Gcycles/s."""
+    instance = mecopt.generate("energy", users=len(work), access_points=len(cpu), bandwidth=1e10, single_ap=True)
+    users = replace(instance.users, cycles_per_bit=np.array(work) * 1e9 / 3e6)
+    return replace(instance, users=users, access_points=replace(instance.access_points, cpu=np.array(cpu) * 1e9))
+
+
+def test_each_case_gets_its_expected_answer(case):
+    result = mecopt.solve(case.instance, gap=1e-8)
+    assert result.status == case.expected["status"]
+    assert result.objective == pytest.approx(case.expected["objective"], rel=1e-8)
+
+
+def test_too_little_cpu_is_reported_with_the_load_and_the_capacity(load_case):
+    (cause,) = mecopt.solve(load_case("energy/edge-infeasible").instance).notes
+    assert "load of 96 Gcycles/s" in cause and "capacity of 96 Gcycles/s" in cause
+
+
+@pytest.mark.parametrize("settings", [{"users": 3000, "spread": 0.5, "load": 0.8}, {"users": 200, "deadline": 0.15}])
+def test_the_prices_in_the_metrics_prove_the_bound(settings):
+    instance = mecopt.generate("energy", access_points=9, **settings)
+    result = mecopt.solve(instance, gap=1e-9)
+    assert result.status == "optimal"
+    proven = oracle.dual_value(instance, result.metrics["bandwidth_price"], result.metrics["cpu_price"])
+    assert proven == pytest.approx(result.bound, rel=1e-10)
+    assert result.metrics["users_split"] <= 10
+
+
+def test_equal_gains_everywhere_are_as_good_as_one_pooled_server():
+    instance = mecopt.generate("energy", users=600, access_points=6, spread=0.5)
+    instance = replace(instance, gain=np.full(instance.gain.shape, 1e-10))
+    assert mecopt.solve(instance, gap=1e-8).objective == pytest.approx(mecopt.solve(instance, "pooled").bound, rel=1e-8)
+
+
+def test_a_load_within_a_millionth_of_capacity_is_still_proven():
+    instance = mecopt.generate("energy", seed=7, load=1 - 1e-6, bandwidth=1e13, spread=0.5)
+    assert mecopt.solve(instance, gap=1e-6).status == "optimal"
+
+
+@pytest.mark.parametrize("single_ap", [False, True])
+def test_an_energy_beyond_floating_point_gives_a_bound_and_says_why(single_ap):
+    result = mecopt.solve(mecopt.generate("energy", bandwidth=1e3, single_ap=single_ap))
+    assert (result.status, result.stopped, result.bound) == ("bound", "finished", 1e200)
+    assert "Check the bandwidth" in result.notes[0]
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_every_route_proves_the_optimum_at_any_scale(seed):
+    instance = oracle.crowded_instance(seed)
+    results = testing.check_bounds(
+        instance, oracle.optimum(instance), methods=ROUTES if instance.single_ap else ["exact"]
+    )
+    assert {result.status for result in results} <= {"optimal", "infeasible"}
+
+
+def test_the_routes_agree_where_enumeration_is_out_of_reach(load_case):
+    case = load_case("energy/medium-60x6-single")
+    results = testing.check_bounds(case.instance, case.expected["objective"], methods=ROUTES)
+    assert {result.status for result in results} == {"optimal"}
+
+
+@pytest.mark.parametrize("settings", [{"spread": 0.5, "load": 0.8}, {"deadline": 0.3}])
+def test_a_thousand_unsplit_users_are_proven(settings):
+    instance = mecopt.generate("energy", seed=8, users=1000, access_points=16, single_ap=True, **settings)
+    assert mecopt.solve(instance, gap=1e-6).status == "optimal"
+
+
+def test_users_that_are_all_alike_are_proven():
+    instance = mecopt.generate("energy", users=42, deadline=0.3, single_ap=True)
+    assert mecopt.solve(replace(instance, gain=instance.gain[[0] * 42]), gap=1e-6).status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("work", "cpu", "cause"),
+    [
+        ([6, 1], [5, 5], "User 0 needs 6 Gcycles/s"),
+        ([5] * 9, [25, 25], "can hold only 8"),
+        ([4, 4, 3], [5, 6.5], "can hold only 2"),
+        ([6, 6, 3, 2], [8, 9.5], "every association overloads"),  # 6 + 2 fills the first server exactly
+    ],
+)
+def test_tasks_that_fit_only_when_split_are_infeasible(work, cpu, cause):
+    result = mecopt.solve(with_work(work, cpu))
+    assert result.status == "infeasible"
+    assert cause in result.notes[0]
+
+
+@pytest.mark.parametrize("most", [5, 50, 5000])
+@pytest.mark.parametrize("spread", [0, 0.5])
+def test_a_list_of_groups_leaves_out_nothing_cheaper_than_it_says(most, spread):
+    network = mecopt.generate("energy", seed=2, users=12, access_points=3, spread=spread, load=0.7).network
+    choices, root = Choices.among(network, np.ones((12, 3), dtype=bool)), split_optimum(network, 1e-6, lambda: None)
+    tariff = tariff_at(choices, root.prices, 40, lambda: None)
+    credits = np.random.default_rng(0).uniform(0, root.bound, 12)
+    members = np.array(list(itertools.product([0, 1], repeat=12)))
+    for server in range(3):
+        cost = (tariff.base[server] + members @ tariff.extra[choices.at(server)]).max(axis=1) - members @ credits
+        cost = np.sort(cost[members @ network.work < network.room[server]])
+        groups = cheapest_groups(choices, tariff, credits, server, (cost[30] + cost[31]) / 2, most)
+        promised = cost[cost < groups.others - 1e-9 * root.bound]
+        assert groups.cost[: len(promised)] == pytest.approx(promised)
+        assert most < 5000 or len(promised) == 31
+
+
+def test_the_papers_size_needs_no_solver_and_no_modelling_language():
+    script = (
+        "import sys, mecopt\n"
+        "for name in ('cell-8x4', 'single-8x4'): assert mecopt.solve('energy/' + name).status == 'optimal'\n"
+        "assert not {'pyomo', 'cvxpy', 'highspy'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
