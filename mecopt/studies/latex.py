@@ -2,28 +2,11 @@
 
 from collections.abc import Sequence
 
+from mecopt.reports.latex import escaped
 from mecopt.reports.page import Grid
 
-_COMMANDS = {
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": "$<$",
-    ">": "$>$",
-    "|": "$|$",
-    "±": r"$\pm$",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-    "−": "$-$",
-    "µ": r"$\mu$",
-    "²": "$^2$",
-    "³": "$^3$",
-    **{special: f"\\{special}" for special in "&%$#_{}"},
-}
-
-
-def escaped(text: str) -> str:
-    return "".join(_COMMANDS.get(letter, letter) if letter.isprintable() else " " for letter in text)
+# A table that is too wide is scaled down, if the paper loads graphicx.
+_SHOW = r"\ifdim\wd0>\textwidth\ifdefined\resizebox\sbox0{\resizebox{\textwidth}{!}{\usebox0}}\fi\fi\usebox0"
 
 
 def latex_table(grid: Grid, caption: str) -> str:
@@ -34,11 +17,12 @@ def latex_table(grid: Grid, caption: str) -> str:
         r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
         rf"\caption{{{escaped(caption)}}}",
     ]
+    lines.append(r"\sbox0{%")
     lines += [rf"\begin{{tabular}}{{{grid.align.replace('w', 'p{9em}')}}}", r"\hline", _row(grid.header or ())]
     for position, row in enumerate(grid.rows):
         lines += [r"\hline"] if position == 0 or (grouped and row[0]) else []
         lines.append(_row(row))
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table*}", ""])
+    return "\n".join([*lines, r"\hline", r"\end{tabular}}", _SHOW, r"\end{table*}", ""])
 
 
 def _row(cells: Sequence[str]) -> str:

@@ -57,7 +57,7 @@ class PinnedImports:
 
     def find_spec(self, name: str, *_: object, **__: object) -> importlib.machinery.ModuleSpec | None:
         root = self._roots.get(name)
-        return root and importlib.machinery.PathFinder.find_spec(name, [str(root)])
+        return None if root is None else importlib.machinery.PathFinder.find_spec(name, [str(root)])
 
 
 def work_in(folder: Path) -> None:
