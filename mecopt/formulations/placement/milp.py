@@ -23,7 +23,7 @@ def build_inner(scope: Scope, caps: Floats, steps: int, tick: Tick) -> Formulati
     scope = scope.narrowed(links=network.demand * (1 + 1e-6) < whole_band)
     m = frame("placement, inner MILP", scope, tick)
     add_routes_and_deadlines(m, scope, tick)
-    _add_cpu_steps(m, scope, steps, charged="upper")
+    _add_cpu_steps(m, scope, steps, tick, charged="upper")
     m.cap = pyo.Param(m.stations, initialize=dict(enumerate(caps.tolist())), doc=r"Cap [noise powers]: $\bar I_m$")
 
     @m.Constraint(
@@ -66,7 +66,7 @@ def build_inner(scope: Scope, caps: Floats, steps: int, tick: Tick) -> Formulati
 def build_outer(scope: Scope, steps: int, tick: Tick) -> Formulation:
     m = frame("placement, outer MILP", scope, tick)
     add_routes_and_deadlines(m, scope, tick)
-    _add_cpu_steps(m, scope, steps, charged="lower")
+    _add_cpu_steps(m, scope, steps, tick, charged="lower")
 
     def tangents(i: int, s: int) -> lin.Piecewise:
         tick()
@@ -98,7 +98,7 @@ def build_fitted(scope: Scope, levels: Floats, faint: float, steps: int, tick: T
     """The regression covers up to twice the `levels`, and ignores an interferer whose SNR is below `faint`."""
     m = frame("placement, fitted MILP", scope, tick)
     add_routes_and_deadlines(m, scope, tick)
-    _add_cpu_steps(m, scope, steps, charged="upper")
+    _add_cpu_steps(m, scope, steps, tick, charged="upper")
     leakage = np.where(scope.leakage >= faint, scope.leakage, 0.0)
     top = np.minimum(2 * levels, leakage.max(axis=0).sum(axis=0)) * scope.links.any(axis=0)
     m.level = pyo.Var(m.stations, bounds=(0, 1), doc=r"Interference, as a share of the regression's range: $f_m$")
@@ -164,13 +164,18 @@ def build_fitted(scope: Scope, levels: Floats, faint: float, steps: int, tick: T
     )
 
 
-def _add_cpu_steps(m: pyo.ConcreteModel, scope: Scope, steps: int, charged: str) -> None:
+def _add_cpu_steps(m: pyo.ConcreteModel, scope: Scope, steps: int, tick: Tick, charged: str) -> None:
     """The discretised β. Its time is that of the upper end of the step picked, and `charged` names the end paid for."""
+
+    def grid(j: int, n: int) -> Floats:
+        tick()
+        return np.union1d(1.0, _grid(1.0, 1 / scope.least_cpu.item(j, n), steps))  # no share lies below a step
+
     step = lin.add_discretised(
         m,
         "cpu_step",
         m.hosts,
-        grid=lambda j, n: np.union1d(1.0, _grid(1.0, 1 / scope.least_cpu[j, n], steps)),  # no share lies below a step
+        grid=grid,
         on=m.place,
         doc=r"Whether β lies in a step of its grid, from one point to the next: $s_{jnk}$",
     )
@@ -180,10 +185,12 @@ def _add_cpu_steps(m: pyo.ConcreteModel, scope: Scope, steps: int, charged: str)
         m.hosts, doc=rf"The share is the {charged} end of its step: $\beta_{{jn}} = \sum_k g_{{{end}}} s_{{jnk}}$"
     )
     def cpu_charged(m: Any, j: int, n: int) -> Any:
+        tick()
         return m.cpu[j, n] == (step[j, n].upper() if charged == "upper" else step[j, n].lower())
 
     @m.Constraint(m.hosts, doc=r"(5) The time at the upper end of the step: $t_{jn} = \sum_k s_{jnk} / g_{k+1}$")
     def processing_time(m: Any, j: int, n: int) -> Any:
+        tick()
         return m.processing[j, n] == step[j, n].upper(lin.reciprocal())
 
 
