@@ -16,9 +16,9 @@ from mecopt.core.sense import Sense
 from mecopt.problems.capacity.allocation import rounded
 from mecopt.problems.capacity.cell import Cell
 from mecopt.problems.capacity.needs import ceiling, fewest_subcarriers
-from mecopt.problems.capacity.prices import base, gains, tangent_at
+from mecopt.problems.capacity.prices import base, gains, lone_gains, tangent_at
 from mecopt.problems.capacity.scaling import Scale
-from mecopt.problems.capacity.utilities import GeometricMean, Least, WeightedSum
+from mecopt.problems.capacity.utilities import Additive, GeometricMean, Least, WeightedSum
 from mecopt.solvers.cut_loop import cut_loop
 from mecopt.solvers.cuts import Cuts
 from mecopt.solvers.linear import LinearProgram
@@ -29,12 +29,18 @@ BRANCHING = "outer approximation with water-level cuts, on HiGHS"
 
 _LEAST_SHARE = 1e-7
 _MOST_ROUNDS = 60
-_NO_LEVEL = 1e200
+_HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+_PLAIN_SEARCH = {"presolve": "off"} | {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
+"""What is left is mostly the proof, and presolve is not safe with nearly parallel cuts."""
+_AROUND = 1.1 ** np.array([-4.0, -2, -1, -0.4, 0, 0.4, 1, 2, 4])
 
 
 @dataclass(frozen=True, eq=False)
 class Tangents:
-    """Water-level cuts, each for one user: C ≤ base(θ, L) + (1 − θ) r + θ Σ gain(L) x."""
+    """Water-level cuts, each for one user: C ≤ base(θ, L) + (1 − θ) r + θ Σ gain(L) x.
+
+    An infinite level stands for C ≤ F + (1 − θ) r + Σ lone gain(θ) x, which is exact for a user with one subcarrier.
+    """
 
     users: Ints
     worth: Floats
@@ -42,6 +48,9 @@ class Tangents:
 
     def where(self, kept: Bools) -> "Tangents":
         return Tangents(self.users[kept], self.worth[kept], self.level[kept])
+
+    def lone(self) -> "Tangents":
+        return replace(self, level=np.full(len(self.users), np.inf))
 
     def plus(self, more: "Tangents") -> "Tangents":
         return Tangents(*(np.append(*both) for both in zip(vars(self).values(), vars(more).values(), strict=True)))
@@ -52,7 +61,7 @@ class Relaxed:
     """An optimum of the master as an LP, in its units."""
 
     bound: float
-    """Holds for every solution better than the run's best, whichever pairs it uses."""
+    """Holds for the optimum, whichever pairs it uses."""
     excess: float
     """The part of the bound that is owed to pairs which the master lacks."""
     shares: Floats
@@ -62,6 +71,12 @@ class Relaxed:
     """How fast each missing pair would raise the LP's value; 0 for the others."""
     tangents: Tangents
     """Those that nearly bind."""
+    price: Floats
+    """Of each subcarrier."""
+    server_price: float
+    """Of one cycle/s."""
+    utility: Additive
+    """The cell's own; under max-min, the weighted sum that the duals make of it."""
 
 
 class Master:
@@ -78,20 +93,21 @@ class Master:
         self._capacity = program.add_columns(count, lower=cell.least_capacity / most, upper=1)
         self._rate = program.add_columns(count, upper=cell.most_rate / most)
         self._one_user = program.add_rows(Cuts(pairs.shape[1]).plus(self._assign.T).at_most(1))
+        self._server_unit = unit = max(cell.server, 1e-6 * most.max())
+        self._server = np.array(NONE)
         if cell.most_rate.sum() > cell.server:
-            unit = max(cell.server, 1e-6 * most.max())
-            program.add_rows(Cuts().plus(self._rate, most / unit).at_most(cell.server / unit))
+            self._server = program.add_rows(Cuts().plus(self._rate, most / unit).at_most(cell.server / unit))
         target = np.maximum(cell.required, self._run.objective if isinstance(cell.utility, Least) else 0.0)
-        # Rows that count a user's subcarriers, with the factor on that count.
         enough = program.add_rows(Cuts(count).minus(self._assign).at_most(-fewest_subcarriers(cell, target)))
-        self._counting: list[tuple[Ints, Floats]] = [(enough, np.ones(count))]
+        # Rows other than the cuts that a subcarrier loosens, one for each user, and by how much each pair does.
+        self._other_rows: list[tuple[Ints, Floats]] = [(enough, np.ones((count, 1)))]
         self._log: Ints | None = None
         self._add_objective()
 
         self._tangents = tangents.where(np.zeros(len(tangents.users), dtype=bool))
         self._rows = np.empty(0, dtype=np.int64)
         program.add_rows(Cuts(count).plus(self._capacity).minus(self._rate).at_most(cell.devices.most_local / most))
-        self._add(Tangents(cell.users, np.ones(count), np.full(count, _NO_LEVEL)).plus(tangents))
+        self._add(Tangents(cell.users, np.ones(count), np.full(count, np.inf)).plus(tangents))
 
     @staticmethod
     def scale_of(cell: Cell) -> Scale:
@@ -110,7 +126,7 @@ class Master:
                 heed(outcome, run)
                 break
             relaxed = self._read(outcome.bound)
-            self._prove(relaxed.bound, "the linear relaxation with water-level cuts")
+            run.prove(self.scale.to_objective(relaxed.bound), "the linear relaxation with water-level cuts")
             heed(outcome, run)
             if run.closed or not self._separate(program.values(), accuracy):
                 break
@@ -143,9 +159,9 @@ class Master:
             return replace(limits_of(run, gap=0.0, cutoff=cutoff), absolute_gap=close)
 
         def prove(bound: float) -> None:
-            self._prove(max(bound, floor), BRANCHING)
+            run.prove(max(scale.to_objective(max(bound, floor)), run.objective), BRANCHING)
 
-        outcome = cut_loop(program, separate, limits, on_incumbent=meet, on_bound=prove)
+        outcome = cut_loop(program, separate, limits, options=_PLAIN_SEARCH, on_incumbent=meet, on_bound=prove)
         heed(outcome, run)
         return outcome.termination
 
@@ -153,18 +169,31 @@ class Master:
         cell, program, most, size = self._cell, self._program, self._most, self.scale.size
         if isinstance(cell.utility, WeightedSum):
             program.set_costs(self._capacity, size * cell.utility.weight * most / self.scale.unit)
-        elif isinstance(cell.utility, Least):
+        elif not isinstance(cell.utility, Additive):
             least = program.add_columns(upper=1, cost=size)
             rows = Cuts(len(most)).plus(least, self.scale.unit / most).minus(self._capacity)
-            program.add_rows(rows.at_most(0))
+            self._no_user_below = program.add_rows(rows.at_most(0))
         else:
             lowest = np.log(cell.least_capacity / most)
             self._log = program.add_columns(len(most), lower=lowest, upper=0, cost=size / len(most))
-            alone = Cuts(len(most)).plus(self._log).plus(self._assign, lowest[:, None]).at_most(lowest)
-            self._counting.append((program.add_rows(alone), -lowest))
-            known = [self._offers.best.point.capacity / most] if self._offers.best else []
-            for share in [*np.exp(lowest * np.linspace(0, 1, 6)[:, None]), *known]:
-                program.add_rows(self._log_tangents(self._log, share))
+            shares = np.exp(lowest * np.linspace(0, 1, 6)[:, None])
+            if best := self._offers.best:
+                shares = np.vstack([shares, np.minimum(best.point.capacity / most * _AROUND[:, None], 1.0)])
+            program.add_rows(self._log_tangents(self._log, share) for share in shares)
+            for price in {0.0, (best and best.price) or 0.0}:
+                self._add_lone_logs(self._log, cell.utility, price)
+
+    def _add_lone_logs(self, log: Ints, utility: Additive, price: float) -> None:
+        """ln C less the price of the rate is at most ln F, plus what each subcarrier alone would add to that."""
+        cell, count = self._cell, len(self._cell.users)
+        singles, local = cell.singles(cell.users), cell.devices.most_local
+        profit = utility.response(singles, price, np.zeros(len(singles.users)))[0].reshape(count, -1)
+        lowest = np.log(local / self._most)
+        factors = np.clip(count * profit - np.log(local)[:, None], 0.0, None)
+        factors = np.where(cell.usable, np.minimum(factors, -lowest[:, None]), 0.0)
+        cuts = Cuts(count).plus(log).minus(self._rate, count * price * self._most).minus(self._assign, factors)
+        if (count * price * self._most < 1e6).all():
+            self._other_rows.append((self._program.add_rows(cuts.at_most(lowest + 1e-10)), factors))
 
     def _log_tangents(self, log: Ints, share: Floats) -> Cuts:
         share = np.maximum(share, 1e-6)
@@ -173,9 +202,12 @@ class Master:
     def _terms(self, tangents: Tangents) -> tuple[Floats, Floats]:
         """Each cut's constant and its factors on the assignment. One subcarrier need not lift a cut above 1."""
         cell, users, most = self._cell, tangents.users, self._most[tangents.users]
-        constant = np.minimum(base(cell, users, tangents.worth, tangents.level) / most, 1.0)
-        factors = gains(cell, users, tangents.level) * (tangents.worth / most)[:, None]
-        return constant, np.minimum(factors, 1 - constant[:, None])
+        worth, level, lone = tangents.worth, tangents.level, np.isinf(tangents.level)
+        constant = np.minimum(base(cell, users, worth, level) / most, 1.0)
+        factors = np.empty((len(users), len(cell.subcarriers)))
+        factors[lone] = lone_gains(cell, users[lone], worth[lone])
+        factors[~lone] = gains(cell, users[~lone], level[~lone]) * worth[~lone, None]
+        return constant, np.minimum(factors / most[:, None], 1 - constant[:, None])
 
     def _add(self, tangents: Tangents, point: Floats | None = None, accuracy: float = 0.0) -> int:
         """Add cuts; with a point, only those that it breaks. Returns their number."""
@@ -194,7 +226,8 @@ class Master:
         tangents = Tangents(cell.users, *tangent_at(cell, shares, np.inf))
         if cell.most_rate.sum() > cell.server:
             at_rate = Tangents(cell.users, *tangent_at(cell, shares, point[self._rate] * self._most))
-            tangents = tangents.plus(at_rate.where(at_rate.worth < 1))
+            at_rate = at_rate.where(at_rate.worth < 1)
+            tangents = tangents.plus(at_rate).plus(at_rate.lone())
         added = self._add(tangents, point, accuracy)
         if self._log is not None:
             cuts = self._log_tangents(self._log, point[self._capacity])
@@ -208,23 +241,26 @@ class Master:
         binding = self._tangents.where(duals > 0)
         bids = np.zeros(present.shape)
         np.add.at(bids, binding.users, duals[duals > 0, None] * self._terms(binding)[1])
-        for rows, factor in self._counting:
-            bids += (np.maximum(program.duals(rows), 0.0) * factor)[:, None]
+        for rows, factors in self._other_rows:
+            bids += np.maximum(program.duals(rows), 0.0)[:, None] * factors
         paid = np.maximum(np.maximum(program.duals(self._one_user), 0.0), np.where(present, bids, 0.0).max(axis=0))
         price = np.maximum(paid, bids.max(axis=0))
-        excess = float((price - paid).sum())
+        excess, utility = float((price - paid).sum()), self._cell.utility
+        if not isinstance(utility, Additive):
+            weight = np.maximum(program.duals(self._no_user_below), 1e-12) / self._most
+            utility = WeightedSum(weight / self.scale.per_score)
         return Relaxed(
             bound=bound + excess,
             excess=excess,
             shares=self._shares(program.values()),
             regret=price - bids,
+            price=price,
+            utility=utility,
+            server_price=max(float(program.duals(self._server)), 0.0) / self._server_unit,
             surplus=np.where(bids > paid + 1e-9, bids - paid, 0.0),
-            tangents=self._tangents.where((program.slacks(self._rows) < 1e-3) & (self._tangents.level < _NO_LEVEL)),
+            tangents=self._tangents.where(program.slacks(self._rows) < 1e-3),
         )
 
     def _shares(self, point: Floats) -> Floats:
         shares = np.append(point, 0.0)[self._assign]
         return np.where(shares > _LEAST_SHARE, shares, 0.0)
-
-    def _prove(self, bound: float, why: str) -> None:
-        self._run.prove(max(self.scale.to_objective(bound), self._run.objective), why)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from mecopt.algorithms.capacity.heuristics import assign_in_rounds
 from mecopt.algorithms.capacity.subsets import Subsets, is_small
 from mecopt.algorithms.formulated import solve_formulation
 from mecopt.core.formulation import Formulation
@@ -38,10 +39,12 @@ def sdp(instance: CapacityInstance, _: Run) -> Formulation:
 
 def _solving(formulate: Callable[[CapacityInstance, Run], Formulation]) -> Callable[[CapacityInstance, Run], None]:
     def solve(instance: CapacityInstance, run: Run) -> None:
+        cell = instance.cell
+        if (known := run.check(assign_in_rounds(cell, run.check_time))).objective is not None:
+            run.within_reach(known.objective)
         solve_formulation(formulate(instance, run), run)
         if (proof := run.findings.infeasible) is None:
             return
-        cell = instance.cell
         run.note(proof)
         run.infeasible(Subsets(cell, run).conflict() if is_small(cell) else competing(cell.needy))
 

@@ -7,6 +7,7 @@ import numpy as np
 from mecopt.algorithms.capacity.exchanges import improve, priced, reaching
 from mecopt.algorithms.capacity.master import BRANCHING, Master, Relaxed, Tangents
 from mecopt.algorithms.capacity.offers import Offers
+from mecopt.algorithms.capacity.screening import promising_pairs
 from mecopt.algorithms.capacity.targets import Targets
 from mecopt.core.arrays import NONE, Bools, Floats, Ints
 from mecopt.problems.capacity.allocation import rounded
@@ -98,10 +99,10 @@ def _branch(offers: Offers, root: Relaxed | Termination) -> None:
         if isinstance(root, Relaxed):
             tangents = tangents.plus(root.tangents)
             if offers.best:
-                pairs = pairs & (root.regret < root.bound - Master.scale_of(cell).from_objective(run.cutoff()) + 1e-4)
+                pairs = pairs & promising_pairs(cell, root, offers.best, run.cutoff())
         if Master(offers, pairs, tangents).branch() is not Termination.INFEASIBLE:
             return
-    if offers.best:
+    if offers.best and root is not Termination.INFEASIBLE:
         run.prove(run.cutoff(), BRANCHING)
     else:
         run.infeasible(competing(cell.needy))

@@ -87,6 +87,8 @@ def build_piecewise(instance: CapacityInstance, steps: int, tangents: bool, tick
         m,
         instance,
         fidelity=Fidelity.RELAXATION if tangents else Fidelity.RESTRICTION,
+        # Its presolve can cut off the optimum where a link's lines are nearly parallel, or its power is minute.
+        solver_options={"highs": {"presolve": "off"}},
         why="Tangents overrate every rate and underrate the CPU's power, so every solution remains."
         if tangents
         else "Chords underrate every rate and overrate the CPU's power, so each of its points is a solution.",

@@ -59,7 +59,7 @@ class Bundles:
         self._most_cpu_power = devices.most_cpu_power
         # Every formula holds for the j best subcarriers, and the j that gives the lowest water is the true one.
         rising = np.sort(self._height, axis=0)
-        rising = rising[: max(1, np.count_nonzero(rising.min(axis=1) < 1))]
+        rising = rising[: max(1, np.count_nonzero(rising.min(axis=1, initial=_DRY) < 1))]
         self._count = np.arange(1.0, len(rising) + 1)[:, None]
         self._heights = rising.cumsum(axis=0)
         self._log_heights = np.log1p(rising / self._floor).cumsum(axis=0)

@@ -64,6 +64,11 @@ class Cell:
         snr = np.where(subcarriers == NONE, 0.0, self.snr[users, subcarriers])
         return Bundles(users, self.devices.at(users), snr)
 
+    def singles(self, users: Ints) -> Bundles:
+        """Each of `users` with each subcarrier alone, user by user."""
+        repeated = np.repeat(users, len(self.subcarriers))
+        return Bundles(repeated, self.devices.at(repeated), self.snr[users].reshape(1, -1))
+
     def holdings(self, assignment: Ints) -> Ints:
         """The subcarriers of each user, in a padded column."""
         owned = np.flatnonzero(assignment != NONE)

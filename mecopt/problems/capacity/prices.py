@@ -31,6 +31,18 @@ def base(cell: Cell, users: Ints, worth: Floats, level: Floats) -> Floats:
     return (local + price * (1 + 1e-12 - (local / devices.full_speed) ** 2)) * (1 + 1e-12)
 
 
+def lone_gains(cell: Cell, users: Ints, worth: Floats) -> Floats:
+    """What each subcarrier alone adds to the most of local + θ × remote capacity, a row for each of `users`.
+
+    Subcarriers compete for a user's power, so together they add no more than the sum.
+    """
+    singles = cell.singles(users)
+    worth = np.repeat(worth, len(cell.subcarriers))
+    rate = singles.rate_at(worth)
+    gain = singles.at(rate).capacity - (1 - worth) * rate - singles.devices.most_local
+    return np.where(rate > 0, np.maximum(gain, 0.0) + 1e-14 * rate, 0.0).reshape(len(users), len(cell.subcarriers))
+
+
 def tangent_at(cell: Cell, shares: Floats, rate: Floats | float) -> tuple[Floats, Floats]:
     """θ and L of each user's tangent at fractional shares of the subcarriers and a rate, or at its best effort."""
     devices = cell.devices

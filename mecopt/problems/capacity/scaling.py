@@ -20,6 +20,11 @@ class Scale:
     logarithmic: bool
     size: float = 1.0
 
+    @property
+    def per_score(self) -> float:
+        """A model's value for one unit of an additive utility's score."""
+        return self.size if self.logarithmic else self.size / self.unit
+
     def to_objective(self, value: float) -> float:
         share = value / self.size
         return self.unit * (math.exp(min(share, 100.0)) if self.logarithmic else share)
