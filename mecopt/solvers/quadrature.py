@@ -58,7 +58,7 @@ def quadrature_cone(terms: Any, x: "Affine", s: "Affine", scale: ArrayLike = 1.0
     rows = terms.size // len(points)
 
     def at_each_node(value: Any) -> Any:
-        vector = cp.reshape(value, (-1,), order="C")
+        vector = cp.vec(value if isinstance(value, cp.Expression) else np.asarray(value, dtype=float), order="C")
         if vector.size not in (1, rows):
             raise InputError(f"A quadrature cone with {rows} rows of terms cannot take {vector.size} arguments.")
         return vector[np.repeat(np.arange(rows) % vector.size, len(points))]

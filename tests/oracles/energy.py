@@ -1,6 +1,7 @@
 """Small energy instances, and their optima by means that share no solver with the product."""
 
 import itertools
+import warnings
 
 import numpy as np
 
@@ -114,6 +115,11 @@ def _certified(instance):
     return float(upper)
 
 
+def _load_quietly(data):
+    with warnings.catch_warnings(action="ignore", category=mecopt.InputWarning):
+        return mecopt.load(data)
+
+
 def _terms(instance):
     users = instance.users
     nats = users.input_size * np.log(2)
@@ -138,7 +144,7 @@ def _instance(rng, users, access_points, single_ap, decades, spare, efficiency, 
         cpu[0] += 0.9 * work.min()  # room for split data, but perhaps for no whole task
     pull = np.bincount(home, np.sqrt(rate * work), access_points)
     band = (rate.sum() + (pull**2 / np.maximum(cpu - load, 1e-5 * cpu)).sum()) / efficiency
-    return mecopt.load(
+    return _load_quietly(
         {
             "format": 1,
             "problem": "energy",

@@ -70,7 +70,8 @@ class CreditSearch:
         self.pools, bound = pools, self.tariff.constant + credits.sum() + sum(least)
         if bound > self.best.bound:
             self.best = Credits(credits, np.array(least), bound)
-            run.prove(min(bound, self.incumbent.ceiling), "credits with which each access point picks its users alone")
+            # The choices hold the association that ruled out the rest, so this bound holds for those too.
+            run.prove(bound, "credits with which each access point picks its users alone")
 
     def _improve(self) -> float:
         """Damped Newton steps on the soft bound of the pools. Returns what they gain."""

@@ -2,7 +2,7 @@
 
 from mecopt.algorithms.energy.incumbent import Incumbent
 from mecopt.algorithms.energy.single import close_the_gap, first_association
-from mecopt.algorithms.energy.split import Stage, split_optimum, split_stages
+from mecopt.algorithms.energy.split import Stage, split_stages
 from mecopt.core.arrays import Floats
 from mecopt.core.run import Run
 from mecopt.problems.energy.allocation import normalised
@@ -23,8 +23,11 @@ def exact(instance: EnergyInstance, run: Run) -> None:
 
 
 def _solve_single(instance: EnergyInstance, run: Run) -> None:
-    root, incumbent = split_optimum(instance.network, _TIGHT, run.check_time), Incumbent(instance, run)
-    _prove(root, run)
+    for root in split_stages(instance.network, _TIGHT, run.check_time):
+        _prove(root, run)
+        if root.shares is not None:
+            break
+    incumbent = Incumbent(instance, run)
     first_association(root, incumbent)
     close_the_gap(root, incumbent)
 

@@ -101,8 +101,8 @@ def _cheap_flips(charge: Floats, flip: Floats, below: float, most: int) -> tuple
         trail.append((kept.astype(np.int32), size))
 
     flips, state = np.empty((len(flip), len(position)), dtype=bool), np.arange(len(position))
-    for user, (kept, size) in reversed(list(enumerate(trail))):
-        state = kept[state]
+    for user, (parents, size) in reversed(list(enumerate(trail))):
+        state = parents[state].astype(np.int64)
         flips[user] = state >= size
         state -= size * flips[user]
     return flips.T, dropped

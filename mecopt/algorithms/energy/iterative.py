@@ -37,8 +37,7 @@ def iterative(instance: EnergyInstance, run: Run) -> None:
         if len(energies) > options.rounds:
             run.note(f"It stopped at its limit of {options.rounds} rounds.")
             return
-        run.check_time()
-        moved = allocate_data(instance, check.solution)
+        moved = allocate_data(instance, check.solution, run.check_time)
         data, after_data = moved.data, _energy(instance, moved)
 
 

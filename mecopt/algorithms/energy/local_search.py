@@ -71,4 +71,4 @@ def _best_move(choices: Choices, tariff: Tariff, taken: Bools, held: Ints) -> In
         gains[swap] = pushed[swap] + change(server[second[swap]], extra[second[swap]] - extra[held[first[swap]]])
         if gains.min() < least:
             best, least = np.array([first[gains.argmin()], second[gains.argmin()]]), gains.min()
-    return best if least < -1e-12 * (abs(tariff.constant) + np.abs(now).sum()) else best[:0]
+    return np.asarray(best if least < -1e-12 * (abs(tariff.constant) + np.abs(now).sum()) else best[:0])

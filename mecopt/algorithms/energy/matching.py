@@ -52,8 +52,9 @@ class Matching:
             if allowance <= self._covered or not self._search(groups, allowance, most_nodes):
                 return
             self._covered = min(allowance, self._needed)
-            bound = min(self.credits.bound + self._covered, self.incumbent.ceiling)
-            run.prove(bound, "matching every group of users that the credits leave possible")
+            run.prove(
+                self.credits.bound + self._covered, "matching every group of users that the credits leave possible"
+            )
 
     def _groups(self, server: int, allowance: float, most: int) -> Groups:
         self.incumbent.run.check_time()

@@ -20,7 +20,9 @@ _EMPTY = 1e-12
 _MOST_PASSES = 200
 
 
-def allocate_data(instance: EnergyInstance, solution: EnergySolution) -> EnergySolution:
+def allocate_data(
+    instance: EnergyInstance, solution: EnergySolution, tick: Callable[[], None] = lambda: None
+) -> EnergySolution:
     """DAA: give each user's links one marginal energy (13). A link without resources, or too dear, gets nothing."""
     network, open_ = instance.network, (solution.bandwidth > 0) & (solution.cpu > 0)
     links = network.links(open_)
@@ -42,6 +44,7 @@ def allocate_data(instance: EnergyInstance, solution: EnergySolution) -> EnergyS
         target = level[links.user]
 
         def excess(z: Floats) -> tuple[Floats, Floats]:
+            tick()
             value, slope = marginal(z)
             return value - target, slope
 
@@ -74,7 +77,7 @@ def allocate_bandwidth(instance: EnergyInstance, solution: EnergySolution) -> En
         band = need / z
         return np.log(instance.bandwidth / band.sum()), band @ damped_saving(z) / band.sum()
 
-    prices = log_saving(need.sum() / instance.bandwidth) - thrift
+    prices = log_saving(np.array(need.sum() / instance.bandwidth)) - thrift
     band = np.zeros(used.shape)
     band[used] = need / efficiency(bracketed_newton(unused, prices.min(), prices.max()))
     return EnergySolution(data=solution.data, bandwidth=band * instance.bandwidth / band.sum(), cpu=solution.cpu)

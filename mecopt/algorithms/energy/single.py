@@ -13,6 +13,7 @@ from mecopt.algorithms.energy.matching import Matching
 from mecopt.algorithms.energy.split import Stage
 from mecopt.core.arrays import Bools
 from mecopt.problems.energy.packing import fitting, levelled, rounded
+from mecopt.problems.energy.prices import CEILING
 from mecopt.problems.energy.tariffs import Choices, Tariff, tariff_at
 
 _COLUMNS = 40
@@ -76,7 +77,7 @@ def _allowed(root: Stage, incumbent: Incumbent) -> Bools:
 def _priced_choices(root: Stage, incumbent: Incumbent) -> tuple[Choices, Tariff] | None:
     """What can still beat the incumbent, and the tariff around its prices, if the numbers allow one."""
     allowed, known = _allowed(root, incumbent), incumbent.allocation
-    if known is None or known.energy > _TARIFF_RANGE * root.bound:
+    if known is None or known.energy > min(_TARIFF_RANGE * root.bound, CEILING):
         return None
     allowed[known.links.user, known.links.access_point] = True
     choices = Choices.among(incumbent.network, allowed)

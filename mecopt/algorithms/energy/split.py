@@ -33,7 +33,7 @@ class Stage:
 def split_stages(network: Network, gap: float, tick: Callable[[], None]) -> Iterator[Stage]:
     """Ever better prices. Stages with shares come once the gap is about `gap`, and go on while rounding allows."""
     prices = _first_prices(network, tick)
-    stage = _checked(network, prices)
+    stage = _checked(network, prices, tick)
     working, extra = np.zeros(network.shape, dtype=bool), max(_FEW_LINKS, len(network.work) // 4)
     level = 0.1
     yield stage
@@ -42,7 +42,7 @@ def split_stages(network: Network, gap: float, tick: Callable[[], None]) -> Iter
         links, complete, start = network.links(working), bool(working.all()), stage.prices
         extra *= 2
         for point in _stops(network, links, start, level, gap, tick, leash=np.inf if complete else _DRIFT):
-            stage = _checked(network, point.prices)
+            stage = _checked(network, point.prices, tick)
             if not complete and not (point.centred and stage.bound >= point.bound - gap * abs(point.bound) / 2):
                 level = min(0.1, max(1e-4, 10 * (1 - stage.bound / point.bound))) if point.bound > 0 else 0.1
                 yield stage
@@ -93,8 +93,8 @@ def _first_prices(network: Network, tick: Callable[[], None]) -> Prices:
     return split_optimum(Network(network.floor[some], rate, work, cpu, band), 1e-3, tick).prices
 
 
-def _checked(network: Network, prices: Prices) -> Stage:
-    costs = link_costs(network, prices)
+def _checked(network: Network, prices: Prices, tick: Callable[[], None]) -> Stage:
+    costs = link_costs(network, prices, tick)
     return Stage(prices, price_bound(network, prices, costs.min(axis=1)), costs)
 
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from mecopt.core.arrays import Floats
 from mecopt.core.formulation import Fidelity, Formulation
 from mecopt.formulations.energy.frame import Tick, add_least_cpu, formulation_of, frame
 from mecopt.problems.energy.prices import ROUNDING, Prices, link_costs
@@ -32,14 +31,11 @@ def build_milp(scope: Scope, grid: list[Prices], tick: Tick) -> Formulation:
         m.users, m.access_points, domain=pyo.NonNegativeReals, doc=r"A link's energy [energy units]: $e_{ij}$"
     )
 
-    def costs(prices: Prices) -> Floats:
-        tick()
-        return link_costs(network, prices) * (1 - ROUNDING) / scope.unit
-
     band_price = np.array([prices.band * scope.band_unit for prices in grid]) / scope.unit
     cpu_price = np.array([np.outer(network.work, prices.cpu) for prices in grid]) / scope.unit
+    cost = np.array([link_costs(network, prices, tick) for prices in grid]) / scope.unit
     # A lower cost only weakens a plane, and keeps a hopeless link from spoiling the scale of the model.
-    cost = np.minimum([costs(prices) for prices in grid], _STEEPEST + cpu_price)
+    cost = np.minimum(cost * (1 - ROUNDING), _STEEPEST + cpu_price)
     m.band_price = pyo.Param(
         m.prices,
         m.users,

@@ -57,7 +57,7 @@ class Network:
 
     def proportional(self) -> Floats:
         """Shares in proportion to the servers' speeds. They are feasible if any shares are."""
-        return np.tile(self.cpu / self.cpu.sum(), (len(self.work), 1))
+        return np.asarray(np.tile(self.cpu / self.cpu.sum(), (len(self.work), 1)))
 
     def pooled(self) -> "Network":
         """One server with all the CPU, which each user reaches at its largest gain."""

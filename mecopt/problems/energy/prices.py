@@ -1,10 +1,10 @@
 """What a link does when bandwidth and CPU have prices, and the lower bound that any prices prove."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mecopt.core.arrays import Floats
 from mecopt.problems.energy.network import Links, Network
@@ -82,7 +82,7 @@ class Response:
         return curvature(self.efficiency, self.time_ratio, self.band_bill)
 
 
-def respond(links: Links, band: ArrayLike, cpu: ArrayLike, start: Floats | None = None) -> Response:
+def respond(links: Links, band: float, cpu: Floats, start: Floats | None = None) -> Response:
     """`band` and `cpu` are prices that broadcast against the links. `start` holds efficiencies at nearby prices."""
     floor, band_cost, work_cost = np.broadcast_arrays(links.floor, links.rate * band, links.work * cpu)
     level = np.log(band_cost) - np.log(floor)
@@ -94,11 +94,12 @@ def respond_to(links: Links, prices: Prices, start: Floats | None = None) -> Res
     return respond(links, prices.band, prices.cpu[links.access_point], start)
 
 
-def link_costs(network: Network, prices: Prices) -> Floats:
+def link_costs(network: Network, prices: Prices, tick: Callable[[], None] = lambda: None) -> Floats:
     """f_ij for every link, with a row for each user."""
     users, access_points = network.shape
     costs, step = np.empty(network.shape), max(1, _BLOCK // access_points)
     for first in range(0, users, step):
+        tick()
         rows = np.arange(first, min(first + step, users))[:, None]
         costs[rows[:, 0]] = respond_to(network.links_at(rows, np.arange(access_points)), prices).cost
     return costs

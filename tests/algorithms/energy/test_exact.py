@@ -26,7 +26,7 @@ def with_work(work, cpu):
 def test_each_case_gets_its_expected_answer(case):
     result = mecopt.solve(case.instance, gap=1e-8)
     assert result.status == case.expected["status"]
-    assert result.objective == pytest.approx(case.expected["objective"], rel=1e-8)
+    assert (result.objective or 0) == pytest.approx(case.expected["objective"] or 0, rel=1e-8)
 
 
 def test_too_little_cpu_is_reported_with_the_load_and_the_capacity(load_case):
