@@ -1,4 +1,4 @@
-"""The capacity problem: `exact` beside the paper's model, our best formulation and Algorithm 3, and a Monte Carlo run."""
+"""The capacity problem: `exact` beside the paper's model, our MILP and Algorithm 3, and a Monte Carlo run."""
 
 import argparse
 import statistics

@@ -1,6 +1,7 @@
 """Small capacity instances, and their optimum by enumeration with plain bisection, sharing no code with the package."""
 
 import itertools
+import warnings
 
 import numpy as np
 
@@ -64,13 +65,18 @@ def draw(rng, utility, users, subcarriers, *, decades, awkward):
         "gain_to_noise": gain,
     }
     # The server and the requirements are set around what one assignment can do.
-    curves = _Curves(mecopt.load(data), rng.integers(users, size=(1, subcarriers)))
+    curves = _Curves(_load(data), rng.integers(users, size=(1, subcarriers)))
     local, remote = curves.at(curves.best + np.log(rng.choice([1, 0.3])))
     near = [1 - 1e-7, 1 + 1e-7, 0.999, 1.001] if awkward else [0.999, 1.001]
     data["server_cpu"] = remote.sum() * rng.choice([0.3, 0.7, 3, 1e3, *near, *[0] * awkward])
     factor = rng.choice([0, 0, 0, 0.3, 0.9, *near])
     data["users"]["required"] = (local + remote)[0] * factor * (rng.random(users) < 0.7)
-    return mecopt.load(data)
+    return _load(data)
+
+
+def _load(data):
+    with warnings.catch_warnings(action="ignore", category=mecopt.InputWarning):
+        return mecopt.load(data)
 
 
 @np.errstate(all="ignore")

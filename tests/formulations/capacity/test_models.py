@@ -107,5 +107,5 @@ def test_a_weak_link_keeps_its_rate_in_scip():
 
 @pytest.mark.parametrize("method", ["minlp", "milp", "relaxation", "sdp"])
 def test_a_model_that_is_too_large_is_refused_at_once(method):
-    with pytest.raises(mecopt.Error, match="use .*exact"):
+    with pytest.raises(mecopt.Error, match=r"use .*exact"):
         mecopt.solve(cell(users=200, subcarriers=300), method)

@@ -70,7 +70,7 @@ def test_a_requirement_that_the_cpu_meets_exactly_is_feasible_with_no_server():
 
 
 def test_values_outside_the_supported_range_are_refused():
-    with pytest.raises(mecopt.InputError, match="best SNR.* of user 0 is 1e\\+40"):
+    with pytest.raises(mecopt.InputError, match=r"best SNR.* of user 0 is 1e\+40"):
         link(gain=1e40)
 
 
