@@ -7,6 +7,7 @@ import numpy as np
 
 from mecopt.algorithms.mobility.association import best_association, log_gain, outage_penalty
 from mecopt.core.arrays import Bools, Floats, Ints
+from mecopt.core.audit import ROUNDING
 from mecopt.core.run import Run
 from mecopt.problems.mobility.data import MobilityInstance, MobilitySolution
 from mecopt.problems.mobility.pairs import pair_costs
@@ -46,9 +47,9 @@ def _resources(instance: MobilityInstance, association: Ints, power: Floats) -> 
     gain, noise_floor = instance.links.gain[chosen], instance.links.noise_floor[chosen]
     needed_cpu = hardware.cycles_per_bit * (hardware.min_rate - hardware.nat_rate * np.log1p(gain * power))
     cpu = np.minimum(np.maximum(hardware.free_cpu(price), needed_cpu), hardware.max_cpu)
-    # Written so that nothing is left, not even rounding, where the CPU meets the least rate alone.
-    left = (hardware.cycles_per_bit * hardware.min_rate - cpu) / hardware.cycles_per_bit
-    needed_power = np.where((left > 0) & (gain > 0), np.expm1(left / hardware.nat_rate) * noise_floor, 0.0)
+    left = hardware.min_rate - cpu / hardware.cycles_per_bit
+    short = (left > ROUNDING * hardware.min_rate) & (gain > 0)
+    needed_power = np.where(short, np.expm1(left / hardware.nat_rate) * noise_floor, 0.0)
     return cpu, np.minimum(np.maximum(hardware.free_power(price, noise_floor), needed_power), hardware.max_power)
 
 

@@ -146,5 +146,6 @@ def _cheapest_split(hardware: Hardware, noise_floor: Floats, most_offloaded: Flo
     local[worth_using] = wrightomega((k * required + level)[worth_using]) / k
     local = np.minimum(np.maximum(local, required - most_offloaded), required)
     offloaded = required - np.minimum(local, hardware.max_cpu / intensity)
-    power = np.where(offloaded > 0, np.expm1(offloaded / hardware.nat_rate) * noise_floor, 0.0)
+    # On a dead link, making up for the CPU's rounding would take full power.
+    power = np.where(offloaded > ROUNDING * required, np.expm1(offloaded / hardware.nat_rate) * noise_floor, 0.0)
     return np.minimum(local * intensity, hardware.max_cpu), np.minimum(power, hardware.max_power)

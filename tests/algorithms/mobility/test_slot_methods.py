@@ -101,3 +101,10 @@ def test_alternation_costs_a_baseline_more_than_optimal_resources():
     alternated = mecopt.solve(instance, "no-migration,resources=alternation,association=assignment")
     np.testing.assert_array_equal(alternated.solution.association, instance.devices.server)
     assert alternated.objective > 1.001 * optimal.objective
+
+
+@pytest.mark.parametrize("gain", [0.0, 1e-25])
+@pytest.mark.parametrize("method", ["exact", "omora,association=assignment"])
+def test_a_cpu_that_just_meets_the_least_rate_needs_no_power(gain, method):
+    changes = {"gain": [[gain]], "devices.cycles_per_bit": 737.7, "devices.max_cpu": 737.7e6}  # F/γ rounds to below R
+    assert mecopt.solve(mecopt.generate("mobility", devices=1, servers=1, set=changes), method).solution.power == [0]
