@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from mecopt.problems.mobility.seating import Seating, cheapest_seating
 
 _ACCURACY = 1e-7
 _PATIENCE = 5
+_DEAREST_MIGRATION = 1e4
+"""In multiples of the whole run's cost."""
 _RAISES = np.append(0.0, np.geomspace(1e-10, 1e30, 1000))
 
 
@@ -24,13 +27,20 @@ def clairvoyant(instance: MobilityInstance, hindsight: Hindsight) -> None:
     hindsight.prove(float(instance.devices.circuit_power.sum()) * (1 - 1e-14))
     if hindsight.closed:
         return
-    plans = foresight_of(instance, played.mean_backlog, played.final_backlog)
+    plans = foresight_of(_affordable(instance, played.mean_cost * played.slots), played.mean_backlog, played.final_backlog)
     typical = played.mean_cost / len(instance.devices)
     relaxed = _best_prices(plans, typical, hindsight, lambda total: hindsight.prove(total / played.slots))
     for association in _associations(plans, relaxed, hindsight) if relaxed else ():
         if hindsight.closed:
             return
         _plan_along(plans.along(association), association, typical, hindsight)
+
+
+def _affordable(instance: MobilityInstance, total_cost: float) -> MobilityInstance:
+    """A prohibitive migration would swamp the search. A lower one that still outweighs the run is a relaxation."""
+    if instance.hardware.migration <= (most := _DEAREST_MIGRATION * total_cost):
+        return instance
+    return replace(instance, migration_cost=1.0, migration_weight=most)
 
 
 def _best_prices(

@@ -149,3 +149,8 @@ def test_a_bound_that_a_plan_beats_is_a_contradiction(load_case, monkeypatch):
     monkeypatch.setattr(Foresight, "bound", lambda plans, prices: 2 * honest(plans, prices))
     with pytest.raises(mecopt.Contradiction, match="beats the clairvoyant bound"):
         mecopt.simulate(load_case("mobility/paper-trace").instance, clairvoyant=True)
+
+
+def test_a_prohibitive_migration_cost_leaves_the_clairvoyant_bound_tight():
+    instance = mecopt.generate("mobility", seed=1, devices=4, servers=2, slots=12, migration_cost=1e12)
+    assert mecopt.simulate(instance, "exact", clairvoyant=True).clairvoyant_gap < 1e-4
