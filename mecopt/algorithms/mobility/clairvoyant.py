@@ -27,7 +27,8 @@ def clairvoyant(instance: MobilityInstance, hindsight: Hindsight) -> None:
     hindsight.prove(float(instance.devices.circuit_power.sum()) * (1 - 1e-14))
     if hindsight.closed:
         return
-    plans = foresight_of(_affordable(instance, played.mean_cost * played.slots), played.mean_backlog, played.final_backlog)
+    instance = _affordable(instance, played.mean_cost * played.slots)
+    plans = foresight_of(instance, played.mean_backlog, played.final_backlog)
     typical = played.mean_cost / len(instance.devices)
     relaxed = _best_prices(plans, typical, hindsight, lambda total: hindsight.prove(total / played.slots))
     for association in _associations(plans, relaxed, hindsight) if relaxed else ():
