@@ -89,7 +89,7 @@ def _too_many(count: int, most: int, what: str, instead: str) -> str | None:
 
 
 def _model(name: str, summary: str, **rest: Any) -> Method:
-    functions = {"formulate": _function(f"models:{name}"), "solve": _function(f"models:solve_{name}")}
+    functions: dict[str, Any] = {"formulate": _function(f"models:{name}"), "solve": _function(f"models:solve_{name}")}
     module = f"mecopt.formulations.capacity.{name}"
     return Method(name=name, kind="formulation", summary=summary, imports=lambda *_: [module], **functions | rest)
 

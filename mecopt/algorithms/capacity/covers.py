@@ -60,7 +60,7 @@ class _Sets(NamedTuple):
     """The least price that it has passed over."""
 
     def where(self, kept: Bools | Ints) -> "_Sets":
-        return _Sets(*(column[kept] for column in self))
+        return self._make(column[kept] for column in self)
 
 
 def can_price(cell: Cell, target: Floats) -> bool:

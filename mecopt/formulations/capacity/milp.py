@@ -131,7 +131,7 @@ def _linear_frame(name: str, cell: Cell, lines: Callable[..., lin.Piecewise], st
             m.users,
             x=m.capacity_share,
             y=m.log_share,
-            piecewise=lambda i: lines(lin.log(), lin.geometric(first[i], 1, steps)),
+            piecewise=lambda i: lines(lin.log(), lin.geometric(float(first[i]), 1, steps)),
             doc=r"The score lies below each line that stands for the logarithm: "
             r"$u_i \le \alpha_{ik} c_i + \beta_{ik} \quad \forall i, k$",
         )

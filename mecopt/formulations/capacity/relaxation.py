@@ -124,7 +124,7 @@ def user_rows(cell: Cell, users: Ints, own: Choices, one: Any, links: Bools) -> 
 
 def upper_limits(cell: Cell, users: Ints) -> dict[str, Floats]:
     """Of each continuous variable. All have 0 as their lower limit."""
-    links, whole = 1.0 * (cell.snr[users] > 0), np.ones(len(users))
+    links, whole = (cell.snr[users] > 0).astype(float), np.ones(len(users))
     return {
         "transmit_power": links,
         "carried": links,

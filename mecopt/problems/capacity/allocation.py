@@ -51,7 +51,7 @@ def share_server(cell: Cell, bundles: Bundles, least: Floats) -> tuple[Floats, f
     Each user's bracket is cut into steps, and steps are served by priority. The answer is within a step of that
     for each user, which narrows the brackets. Unlike a search on the price, this is not slowed by ties or jumps.
     """
-    count, room = len(least), cell.server - least.sum()
+    count, room = len(least), cell.server - float(least.sum())
     steps = int(np.clip(4096 // bundles.snr.size, 16, 128))
     ends = np.arange(1.0, steps + 1)[:, None]
     low, width = least, np.minimum(bundles.best_rate - least, room)
@@ -67,7 +67,7 @@ def share_server(cell: Cell, bundles: Bundles, least: Floats) -> tuple[Floats, f
         sure, last = np.searchsorted(step[served].cumsum(), [room - step.sum(), room])
         taken = np.bincount(served[:sure], minlength=count)
         reach = np.minimum(np.bincount(served[: last + 1], minlength=count) + 1, steps)
-        low, width, room = low + step * taken, step * (reach - taken), room - step @ taken
+        low, width, room = low + step * taken, step * (reach - taken), room - float(step @ taken)
         if width.sum() <= finest:
             rest = np.clip(room / (width.sum() or 1.0), 0.0, 1.0)
             return low + width * rest, float(priority[order[min(last, len(order) - 1)]])

@@ -43,7 +43,7 @@ def competing(users: Bools, outcome: str = "one falls short or the server overfl
 
 def fewest_subcarriers(cell: Cell, target: Floats | float) -> Ints:
     """Each user needs at least this many subcarriers to reach `target`."""
-    return np.count_nonzero(cell.ladder < target, axis=0)
+    return np.asarray(np.count_nonzero(cell.ladder < target, axis=0))
 
 
 def ceiling(cell: Cell) -> float:

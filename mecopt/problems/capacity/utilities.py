@@ -1,6 +1,7 @@
 """The three utilities, in cycles/s."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -115,4 +116,8 @@ class Least(Utility):
         return -point.capacity
 
 
-UTILITIES = {"sum": WeightedSum, "proportional": GeometricMean, "max-min": Least}
+UTILITIES: dict[str, Callable[[Floats], Utility]] = {
+    "sum": WeightedSum,
+    "proportional": GeometricMean,
+    "max-min": Least,
+}
