@@ -72,20 +72,22 @@ class LocalSearch:
 
     def improve(self, polished: Polished | None) -> Polished | None:
         """Take improving steps until there is none, and return where they end."""
+        grow = True
         while polished and not self.run.closed:
-            present = polished.objective
-            better = next((each for each in self._steps_from(polished) if each and each.objective < present), None)
-            if better is None:
+            present, steps = polished.objective, self._steps_from(polished, grow)
+            if (better := next((each for each in steps if each and each.objective < present), None)) is None:
                 break
+            # Trying in vain to admit more is slow, so once a step has not done so, the later ones do not try.
+            grow = not self.network.admission_first or _admitted(better) > _admitted(polished)
             polished = better
         return polished
 
-    def _steps_from(self, polished: Polished) -> Iterator[Polished | None]:
+    def _steps_from(self, polished: Polished, grow: bool) -> Iterator[Polished | None]:
         assert polished.solution and polished.prices
         market, plan = _around(self.scope, polished.solution, polished.prices)
         admitted = int((plan.placement != NONE).sum())
         rejected = len(plan.placement) - admitted
-        for more in (_LONGEST_STRIDE, 1):
+        for more in (_LONGEST_STRIDE, 1) if grow else ():
             if rejected - more >= self.fewest and (plans := self._neighbours(market, plan, admitted + more)):
                 yield from (self.attempt(each.choice, polished.objective) for each in plans[:2])
                 if more == 1 and self.network.admission_first:
@@ -116,6 +118,10 @@ class LocalSearch:
         chosen = beam(moves, Surcharge(market.scarcity, elasticity), load, missing, self.run.rng)
         plans = [moves.applied(plan, each) for each in chosen]
         return [replace(each, association=self._without_unused(each.choice).association) for each in plans]
+
+
+def _admitted(polished: Polished) -> int:
+    return int((polished.solution.placement != NONE).sum()) if polished.solution else 0
 
 
 def _around(scope: Scope, solution: PlacementSolution, prices: Prices) -> tuple[Market, Plan]:
