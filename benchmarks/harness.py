@@ -8,7 +8,7 @@ import resource
 import statistics
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from multiprocessing import get_context
 from typing import Any
@@ -20,7 +20,7 @@ from mecopt.running.isolated import run_isolated
 from mecopt.running.requests import make_request
 from mecopt.running.worker import Worker
 
-SEEDS = (101, 102, 103)
+SEEDS = (1001, 1002, 1003)
 """The seeds that are reported. Tune on others."""
 QUICK_SECONDS = 2.0
 
@@ -62,12 +62,19 @@ def fresh_processes(jobs: int) -> ProcessPoolExecutor:
     return ProcessPoolExecutor(jobs, get_context("spawn"), max_tasks_per_child=1)
 
 
-def compare(families: Sequence[Family], seeds: Sequence[int], jobs: int) -> Iterator[str]:
+def compare(
+    families: Sequence[Family], seeds: Sequence[int], jobs: int, baseline_seeds: int | None = None
+) -> Iterator[str]:
     """The lines of the table. Where seeds differ, a cell holds their range."""
     yield "| Family | Asked | Method | Proven gap | Above the best | Time | Time ratio | Peak memory |"
     yield "|---|---|---|---|---|---|---|---|"
     with fresh_processes(jobs) as pool:
-        runs = [[[pool.submit(measure, f, m, seed) for seed in seeds] for m in f.methods] for f in families]
+
+        def submitted(family: Family, method: str) -> list[Future[Measurement]]:
+            own = seeds if method == family.methods[0] else seeds[:baseline_seeds]
+            return [pool.submit(measure, family, method, seed) for seed in own]
+
+        runs = [[submitted(family, method) for method in family.methods] for family in families]
         for family, futures in zip(families, runs, strict=True):
             yield from _lines(family, seeds, [[future.result() for future in row] for row in futures])
 
@@ -78,6 +85,7 @@ def arguments(description: str | None) -> argparse.Namespace:
     parser.add_argument("--only", default="", help="the families whose name holds this text")
     parser.add_argument("--methods", nargs="+", help="only these methods")
     parser.add_argument("--seeds", type=int, nargs="+", default=SEEDS)
+    parser.add_argument("--baseline-seeds", type=int, help="run the baselines on only this many of the seeds")
     parser.add_argument("--jobs", type=int, default=1, help="runs at a time; each takes one core")
     return parser.parse_args()
 
@@ -93,22 +101,26 @@ def run(families: Iterable[Family], asked: argparse.Namespace) -> None:
         for family in families
         if asked.only in family.name and (family.quick or not asked.quick)
     ]
-    for line in compare([f for f in chosen if f.methods], asked.seeds[:1] if asked.quick else asked.seeds, asked.jobs):
+    seeds = asked.seeds[:1] if asked.quick else asked.seeds
+    for line in compare([family for family in chosen if family.methods], seeds, asked.jobs, asked.baseline_seeds):
         print(line, flush=True)
 
 
 def _lines(family: Family, seeds: Sequence[int], measured: list[list[Measurement]]) -> Iterator[str]:
     # Tabulating also stops the benchmark if one method's solution refutes another's bound.
     tables = [
-        tabulate(mecopt.generate(family.problem, seed=seed, **family.settings), [row[i].result for row in measured])
+        tabulate(
+            mecopt.generate(family.problem, seed=seed, **family.settings),
+            [row[i].result for row in measured if i < len(row)],
+        )
         for i, seed in enumerate(seeds)
     ]
     for position, (method, runs) in enumerate(zip(family.methods, measured, strict=True)):
-        rows = [table.rows[position] for table in tables]
+        rows = [table.rows[position] for table in tables[: len(runs)]]
         if failed := [row for row in rows if row.status == "error" and row.stopped == "error"]:
             print(f"{family.name}, {method}: {' '.join(failed[0].notes)}", file=sys.stderr)
         seconds = [min(row.seconds, family.time_limit) if row.stopped == "time_limit" else row.seconds for row in rows]
-        ratio = statistics.median(s / max(b.result.seconds, 1e-9) for s, b in zip(seconds, measured[0], strict=True))
+        ratio = statistics.median(s / max(b.result.seconds, 1e-9) for s, b in zip(seconds, measured[0], strict=False))
         cut = "≥" if any(row.stopped == "time_limit" for row in rows) and position else ""
         cells = [
             family.name if position == 0 else "",

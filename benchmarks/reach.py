@@ -43,9 +43,13 @@ def print_reach(problems: Sequence[str], asked: argparse.Namespace) -> None:
     print(f"\n## Reach: the largest size proven to {GAP:.1%} in {SECONDS:g} s\n")
     print("| Problem | Sizes tried | Method | Reach |\n|---|---|---|---|")
     seeds, rungs = (asked.seeds[:1], 1) if asked.quick else (asked.seeds, None)
+
+    def fewer(family: Family, method: str) -> int | None:
+        return None if method == family.methods[0] else asked.baseline_seeds
+
     with fresh_processes(asked.jobs) as pool:
         climbs = [
-            (family, method, pool.submit(reach, family, method, seeds, rungs))
+            (family, method, pool.submit(reach, family, method, seeds[: fewer(family, method)], rungs))
             for problem in problems
             for family in import_module(problem).FAMILIES
             for method in family.methods[: 1 if asked.quick else None]
