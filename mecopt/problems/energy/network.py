@@ -53,7 +53,7 @@ class Network:
 
     def whole(self, association: Ints) -> Floats:
         """The shares of an association."""
-        return (association[:, None] == np.arange(len(self.cpu))).astype(float)
+        return np.asarray(association[:, None] == np.arange(len(self.cpu)), dtype=float)
 
     def proportional(self) -> Floats:
         """Shares in proportion to the servers' speeds. They are feasible if any shares are."""
