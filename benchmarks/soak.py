@@ -1,6 +1,6 @@
 """Looks for wrong answers: every method on every solver, on small hard instances with an independent optimum.
 
-Prints each fault with its seed, then the counts, and exits with 1 if there was a fault.
+Prints each fault with its seed, and the counts so far. Exits with 1 if there was a fault.
 """
 
 import argparse
@@ -49,16 +49,15 @@ def main() -> int:
         for problem in asked.problems:
             statuses, faults = collections.Counter[str](), 0
             tasks = [(problem, seed, asked.time_limit, asked.methods) for seed in seeds]
-            for seed, (counts, fault) in zip(seeds, pool.map(attempt, tasks), strict=True):
+            for done, (counts, fault) in enumerate(pool.map(attempt, tasks), start=1):
                 statuses += counts
                 if fault:
                     faults += 1
-                    print(f"{problem}, seed {seed}: {fault}", flush=True)
-            summary = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
-            print(
-                f"{problem}: {len(seeds):,} instances, {statuses.total():,} runs ({summary}), {faults} faults",
-                flush=True,
-            )
+                    print(f"{problem}, seed {seeds[done - 1]}: {fault}", flush=True)
+                if done % 100 == 0 or done == len(seeds):
+                    summary = ", ".join(f"{count:,} {status}" for status, count in statuses.most_common())
+                    runs = f"{statuses.total():,} runs ({summary})"
+                    print(f"{problem}: {done:,} instances, {runs}, {faults} faults", flush=True)
             all_faults += faults
     return 1 if all_faults else 0
 
