@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from mecopt.core.errors import SolverRefused
 from mecopt.core.formulation import Fidelity, Formulation
 from mecopt.formulations.energy.frame import Tick, add_least_cpu, formulation_of, frame
 from mecopt.problems.energy.scope import Scope
@@ -12,6 +13,7 @@ from mecopt.solvers.pyomo_arrays import entries
 from mecopt.solvers.quadrature import quadrature_nodes, quadrature_rule
 
 _QUADRATURE_ERROR = 1e-7
+_LEAST_DIVISOR = 1e-6
 
 
 def build_as_printed(scope: Scope, tick: Tick) -> Formulation:
@@ -94,6 +96,12 @@ def build_convex(scope: Scope, tick: Tick) -> Formulation:
 
 def _frame(name: str, scope: Scope) -> pyo.ConcreteModel:
     """A user has one link, and so one efficiency and one airtime. Their limits follow from the cutoff."""
+    least = min((scope.rate * scope.band_weight).min(), scope.least_airtime.min())
+    if least < _LEAST_DIVISOR:
+        raise SolverRefused(
+            f"The model divides by efficiencies and airtimes that can be below {_LEAST_DIVISOR:.0e} here, "
+            "where SCIP's tolerances give wrong bounds. Use exact, relaxation or milp."
+        )
     m = frame(name, scope)
     slowest, fastest = (scope.rate * scope.band_weight).tolist(), scope.most_efficiency.tolist()
     shortest = scope.least_airtime.tolist()

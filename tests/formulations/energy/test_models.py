@@ -55,3 +55,9 @@ def test_the_milp_does_not_fill_a_server_to_the_brim(load_case):
 def test_a_model_that_is_too_large_is_refused(method, single_ap):
     with pytest.raises(mecopt.NotApplicable, match="would have"):
         mecopt.solve(mecopt.generate("energy", users=10_000, single_ap=single_ap), method)
+
+
+@pytest.mark.parametrize("form", ["convex", "paper"])
+def test_efficiencies_near_the_solvers_tolerance_are_refused(form):
+    with pytest.raises(mecopt.NotApplicable, match="tolerances"):
+        mecopt.solve(mecopt.generate("energy", bandwidth=1e13, single_ap=True), f"minlp,form={form}")
