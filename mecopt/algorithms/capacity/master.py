@@ -185,6 +185,7 @@ class Master:
 
     def _add_lone_logs(self, log: Ints, utility: Additive, price: float) -> None:
         """ln C less the price of the rate is at most ln F, plus what each subcarrier alone would add to that."""
+        self._run.check_time()
         cell, count = self._cell, len(self._cell.users)
         singles, local = cell.singles(cell.users), cell.devices.most_local
         profit = utility.response(singles, price, np.zeros(len(singles.users)))[0].reshape(count, -1)
@@ -201,6 +202,7 @@ class Master:
 
     def _terms(self, tangents: Tangents) -> tuple[Floats, Floats]:
         """Each cut's constant and its factors on the assignment. One subcarrier need not lift a cut above 1."""
+        self._run.check_time()
         cell, users, most = self._cell, tangents.users, self._most[tangents.users]
         worth, level, lone = tangents.worth, tangents.level, np.isinf(tangents.level)
         constant = np.minimum(base(cell, users, worth, level) / most, 1.0)

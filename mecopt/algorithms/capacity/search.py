@@ -17,7 +17,7 @@ from mecopt.problems.capacity.prices import tangent_at
 from mecopt.problems.capacity.utilities import Additive, Least
 from mecopt.solvers.outcome import Termination
 
-_FEW_PAIRS = 1500
+_FEW_PAIRS, _MOST_PAIRS = 1500, 250_000
 
 
 def search(offers: Offers) -> None:
@@ -83,7 +83,7 @@ def _relax(offers: Offers, start: Ints, liking: Floats) -> Relaxed | Termination
         if not isinstance(root, Relaxed):
             if pairs.all():
                 return root
-            pairs[:] = True
+            pairs |= _best_in_rows(liking, 4 * int(pairs.sum(axis=1).max()))
         elif run.closed or root.excess <= master.scale.size * run.gap / 20 or not root.surplus.any():
             return root
         else:
@@ -100,6 +100,11 @@ def _branch(offers: Offers, root: Relaxed | Termination) -> None:
             tangents = tangents.plus(root.tangents)
             if offers.best:
                 pairs = pairs & promising_pairs(cell, root, offers.best, run.cutoff())
+        if pairs.sum() > _MOST_PAIRS:
+            run.note(
+                f"The search ends here, as {pairs.sum():,} pairs of user and subcarrier are too many to branch on."
+            )
+            return
         if Master(offers, pairs, tangents).branch() is not Termination.INFEASIBLE:
             return
     if offers.best and root is not Termination.INFEASIBLE:

@@ -168,3 +168,12 @@ def test_a_draw_of_the_papers_size_needs_no_solver_and_no_modelling_language():
         "print(*{'pyomo', 'cvxpy', 'highspy', 'scipy'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout.strip() == b""
+
+
+def test_a_search_that_is_too_large_to_branch_says_so_and_keeps_its_bound(load_case, monkeypatch):
+    monkeypatch.setattr(search, "_MOST_PAIRS", 3)
+    case = load_case("capacity/paper-sum")
+    result = mecopt.solve(case.instance, "exact,route=cuts")
+    assert (result.status, result.stopped) == ("feasible", "finished")
+    assert "too many to branch on" in result.notes[0]
+    assert result.bound >= case.expected["objective"]
