@@ -1,10 +1,11 @@
 """Ways to take one subset from each of several lists, so that every item is in exactly one of them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mecopt.core.arrays import Bools, Floats, Ints
+from mecopt.core.tick import Tick
 
 
 class TooManyNodes(Exception):
@@ -17,7 +18,7 @@ class PartitionSearch:
     The subsets left in a list are the bits of one integer, the cheapest highest, so a step costs one `&` a list.
     """
 
-    def __init__(self, lists: Sequence[tuple[Bools, Floats]], tick: Callable[[], None]) -> None:
+    def __init__(self, lists: Sequence[tuple[Bools, Floats]], tick: Tick) -> None:
         """Each list has a row of item flags, and a cost, for each of its subsets. `tick` is called now and then."""
         self._tick = tick
         self._items = lists[0][0].shape[1]

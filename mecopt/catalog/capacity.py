@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 import pydantic
 
-from mecopt.core.lazy import Lazy
-from mecopt.core.method import Method
+from mecopt.core.lazy import functions_in
+from mecopt.core.method import Method, too_large
 from mecopt.core.options import Options, option
 from mecopt.core.problem import Figure, Problem
 from mecopt.core.sense import Sense
@@ -14,6 +14,8 @@ from mecopt.problems.capacity.allocation import complete
 from mecopt.problems.capacity.data import Assignment, CapacityInstance, CapacitySolution
 from mecopt.problems.capacity.generator import GENERATOR
 from mecopt.problems.capacity.needs import diagnose
+
+_function = functions_in("mecopt.algorithms.capacity")
 
 _MOST_PAIRS = 50_000
 _MOST_TERMS = 1_500_000
@@ -71,31 +73,23 @@ def _not_one_link(instance: CapacityInstance, _: Options) -> str | None:
 
 
 def _too_many_pairs(instance: CapacityInstance, _: Options) -> str | None:
-    return _too_many(instance.gain_to_noise.size, _MOST_PAIRS, "pairs of user and subcarrier", "exact")
+    return too_large(instance.gain_to_noise.size, _MOST_PAIRS, "pairs of user and subcarrier", "exact")
 
 
 def _too_many_terms(instance: CapacityInstance, options: MilpOptions) -> str | None:
     terms = instance.gain_to_noise.size * options.steps * (1 if options.form == "cuts" else 3)
-    return _too_many_pairs(instance, options) or _too_many(terms, _MOST_TERMS, "terms", "fewer steps, or exact")
+    return _too_many_pairs(instance, options) or too_large(terms, _MOST_TERMS, "terms", "fewer steps, or exact")
 
 
 def _too_large_to_lift(instance: CapacityInstance, _: Options) -> str | None:
     users, subcarriers = instance.gain_to_noise.shape
-    return _too_many(users * subcarriers**2, _MOST_PRODUCTS, "products of two subcarriers", "relaxation or exact")
-
-
-def _too_many(count: int, most: int, what: str, instead: str) -> str | None:
-    return f"its model would have {count:,} {what}, above {most:,}; use {instead}." if count > most else None
+    return too_large(users * subcarriers**2, _MOST_PRODUCTS, "products of two subcarriers", "relaxation or exact")
 
 
 def _model(name: str, summary: str, **rest: Any) -> Method:
     functions: dict[str, Any] = {"formulate": _function(f"models:{name}"), "solve": _function(f"models:solve_{name}")}
     module = f"mecopt.formulations.capacity.{name}"
     return Method(name=name, kind="formulation", summary=summary, imports=lambda *_: [module], **functions | rest)
-
-
-def _function(name: str) -> Lazy:
-    return Lazy(f"mecopt.algorithms.capacity.{name}")
 
 
 METHODS = (

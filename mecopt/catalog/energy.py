@@ -3,8 +3,8 @@
 import math
 from typing import Literal
 
-from mecopt.core.lazy import Lazy
-from mecopt.core.method import Method
+from mecopt.core.lazy import functions_in
+from mecopt.core.method import Method, too_large
 from mecopt.core.options import Options, option
 from mecopt.core.problem import Figure, Problem
 from mecopt.core.sense import Sense
@@ -12,6 +12,8 @@ from mecopt.problems.energy import evaluator
 from mecopt.problems.energy.allocation import complete
 from mecopt.problems.energy.data import Association, EnergyInstance, EnergySolution, Split
 from mecopt.problems.energy.generator import GENERATOR
+
+_function = functions_in("mecopt.algorithms.energy")
 
 _MOST_LINKS = 20_000
 _USUAL_PLANES, _MOST_PLANES = 40_000, 300_000
@@ -65,8 +67,7 @@ def _needs_split(instance: EnergyInstance, _: Options) -> str | None:
 
 
 def _too_many_links(instance: EnergyInstance, _: Options) -> str | None:
-    links = instance.gain.size
-    return f"its model would have {links:,} links, above {_MOST_LINKS:,}; use exact." if links > _MOST_LINKS else None
+    return too_large(instance.gain.size, _MOST_LINKS, "links")
 
 
 def _unfit_for_nlp(instance: EnergyInstance, options: Options) -> str | None:
@@ -83,9 +84,7 @@ def _unfit_for_minlp(instance: EnergyInstance, options: Options) -> str | None:
 
 def _too_many_planes(instance: EnergyInstance, options: MilpOptions) -> str | None:
     planes = instance.gain.size * options.steps_for(instance) ** 2
-    if planes <= _MOST_PLANES:
-        return None
-    return f"its model would have {planes:,} planes, above {_MOST_PLANES:,}; use fewer steps, or exact."
+    return too_large(planes, _MOST_PLANES, "planes", "fewer steps, or exact")
 
 
 def _unfit_for_sdp(instance: EnergyInstance, _: Options) -> str | None:
@@ -93,13 +92,7 @@ def _unfit_for_sdp(instance: EnergyInstance, _: Options) -> str | None:
         return "the split problem is convex and needs no lifting; use relaxation or exact, or set single_ap."
     users, access_points = instance.gain.shape
     entries = access_points * users * (users + 1) // 2
-    if entries <= _MOST_LIFTED_ENTRIES:
-        return None
-    return f"its matrices would have {entries:,} entries, above {_MOST_LIFTED_ENTRIES:,}; use relaxation or exact."
-
-
-def _function(name: str) -> Lazy:
-    return Lazy(f"mecopt.algorithms.energy.{name}")
+    return too_large(entries, _MOST_LIFTED_ENTRIES, "entries in its matrices", "relaxation or exact")
 
 
 METHODS = (

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from mecopt.core.lazy import Lazy
-from mecopt.core.method import Method
+from mecopt.core.lazy import functions_in
+from mecopt.core.method import Method, too_large
 from mecopt.core.options import Options, option
 from mecopt.core.problem import Figure, Problem
 from mecopt.core.sense import Sense
@@ -14,6 +14,8 @@ from mecopt.problems.latency import evaluator
 from mecopt.problems.latency.allocation import complete
 from mecopt.problems.latency.data import Association, LatencyInstance, LatencySolution
 from mecopt.problems.latency.generator import GENERATOR
+
+_function = functions_in("mecopt.algorithms.latency")
 
 _MOST_ASSOCIATIONS = {"fast": 1e6, "paper": 1e3}
 _MOST_PAIRS = 50_000
@@ -49,20 +51,14 @@ def _too_many_associations(instance: LatencyInstance, options: Allocation) -> st
 
 
 def _too_many_pairs(instance: LatencyInstance, _: Options) -> str | None:
-    pairs = instance.uplink_gain.size + instance.downlink_gain.size
-    return f"its model would have {pairs:,} links, above {_MOST_PAIRS:,}; use exact." if pairs > _MOST_PAIRS else None
+    return too_large(instance.uplink_gain.size + instance.downlink_gain.size, _MOST_PAIRS, "links")
 
 
 def _too_large_to_lift(instance: LatencyInstance, options: Options) -> str | None:
     sensors, access_points = instance.uplink_gain.shape
     entries = access_points * sensors * (sensors + 1) // 2
-    if entries <= _MOST_LIFTED_ENTRIES:
-        return _too_many_pairs(instance, options)
-    return f"its matrices would have {entries:,} entries, above {_MOST_LIFTED_ENTRIES:,}; use relaxation or exact."
-
-
-def _function(name: str) -> Lazy:
-    return Lazy(f"mecopt.algorithms.latency.{name}")
+    reason = too_large(entries, _MOST_LIFTED_ENTRIES, "entries in its matrices", "relaxation or exact")
+    return reason or _too_many_pairs(instance, options)
 
 
 def _baseline(name: str, rule: str) -> Method:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Literal
 
 from mecopt.core.dynamics import Dynamics
-from mecopt.core.lazy import Lazy
 from mecopt.core.method import Method
 from mecopt.core.options import Options, option
 from mecopt.core.problem import Figure, Problem
@@ -53,10 +52,6 @@ def _heuristics_imports(instance: MobilityInstance, options: OmoraOptions) -> li
     alternates = getattr(options, "resources", "alternation") == "alternation"
     by_sdp = alternates and options.association != "assignment" and not too_large_to_lift(instance)
     return ["scipy.special", *(["mecopt.algorithms.mobility.lifted", "mecopt.solvers.scs"] if by_sdp else [])]
-
-
-def _function(name: str) -> Lazy:
-    return Lazy(f"mecopt.algorithms.mobility.{name}")
 
 
 def _baseline(name: str, rule: str) -> Method:

@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from mecopt.core.lazy import Lazy
-from mecopt.core.method import Method
+from mecopt.core.lazy import functions_in
+from mecopt.core.method import Method, too_large
 from mecopt.core.options import Options, option
 from mecopt.core.problem import Figure, Problem
 from mecopt.core.sense import Sense
@@ -15,6 +15,8 @@ from mecopt.problems.placement.data import Choice, PlacementInstance, PlacementS
 from mecopt.problems.placement.generator import GENERATOR
 from mecopt.problems.placement.measure import measure_of
 from mecopt.problems.placement.scope import scope_of
+
+_function = functions_in("mecopt.algorithms.placement")
 
 _MOST_ROUTES = 2_000_000
 _MOST_MODEL_TERMS = 500_000
@@ -36,18 +38,14 @@ class MilpOptions(Options):
 
 def _too_many_routes(instance: PlacementInstance, _: Options) -> str | None:
     routes = (len(instance.network.feed_device) + len(instance.devices)) * len(instance.stations) ** 2
-    if routes <= _MOST_ROUTES:
-        return None
-    return f"there are {routes:,} routes from a device through a station to a host, above {_MOST_ROUTES:,}; use bfg."
+    return too_large(routes, _MOST_ROUTES, "routes from a device through a station to a host", "bfg")
 
 
 def _unfit_for_a_model(instance: PlacementInstance, options: Options) -> str | None:
     stations = len(instance.stations)
     pairs = (len(instance.network.feed_device) + len(instance.devices)) * stations
     terms = pairs * (stations + getattr(options, "steps", 0))
-    if terms > _MOST_MODEL_TERMS:
-        return f"its model would have about {terms:,} terms, above {_MOST_MODEL_TERMS:,}; use exact."
-    return None
+    return too_large(terms, _MOST_MODEL_TERMS, "terms")
 
 
 def _too_large_to_lift(instance: PlacementInstance, options: Options) -> str | None:
@@ -55,13 +53,8 @@ def _too_large_to_lift(instance: PlacementInstance, options: Options) -> str | N
         return reason
     scope = scope_of(instance.network)
     orders = np.bincount(instance.network.groups(), np.vstack([scope.links, scope.hosts]).sum(axis=1))
-    if (entries := int(orders @ (orders + 1)) // 2) <= _MOST_LIFTED_ENTRIES:
-        return None
-    return f"its matrices would have {entries:,} entries, above {_MOST_LIFTED_ENTRIES:,}; use relaxation or exact."
-
-
-def _function(name: str) -> Lazy:
-    return Lazy(f"mecopt.algorithms.placement.{name}")
+    entries = int(orders @ (orders + 1)) // 2
+    return too_large(entries, _MOST_LIFTED_ENTRIES, "entries in its matrices", "relaxation or exact")
 
 
 def _model(name: str) -> Callable[..., list[str]]:

@@ -1,5 +1,6 @@
 """Functions that are imported on first use, so that listing a method does not load its solver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
@@ -17,3 +18,8 @@ class Lazy:
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self.load()(*args, **kwargs)
+
+
+def functions_in(package: str) -> Callable[[str], Lazy]:
+    """From ``"module:function"`` within a package, to that function."""
+    return lambda name: Lazy(f"{package}.{name}")

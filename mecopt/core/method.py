@@ -33,3 +33,8 @@ class Method:
     """It reports an infeasible instance itself, with metrics, so the problem's `diagnose` does not run before it."""
     imports: Callable[[Any, Any], Iterable[str]] | None = None
     """From the instance and the options, to the modules that it will import on the way. They are not timed."""
+
+
+def too_large(count: int, most: int, what: str, instead: str = "exact") -> str | None:
+    """For `refuses`: why a model with `count` of something is not built, or None if there are few enough."""
+    return f"its model would have {count:,} {what}, above {most:,}; use {instead}." if count > most else None

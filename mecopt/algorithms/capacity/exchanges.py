@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from mecopt.core.arrays import NONE, Floats, Ints
+from mecopt.core.tick import Tick
 from mecopt.problems.capacity.allocation import Allocation
 from mecopt.problems.capacity.bundles import Bundles
 from mecopt.problems.capacity.cell import Cell
@@ -22,9 +23,7 @@ _COST_STEPS = 1e5
 _LEAST_GAIN = 1e-10
 
 
-def improve(
-    cell: Cell, assignment: Ints, value: Valuation, appeal: Floats, tick: Callable[[], None], rounds: int = 30
-) -> Ints:
+def improve(cell: Cell, assignment: Ints, value: Valuation, appeal: Floats, tick: Tick, rounds: int = 30) -> Ints:
     """A user considers taking only the subcarriers that `appeal` ranks highest for it."""
     assignment = assignment.copy()
     for _ in range(rounds):

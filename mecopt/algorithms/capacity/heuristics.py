@@ -1,11 +1,10 @@
 """The paper's algorithms for many users, and the baseline with no server."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from mecopt.core.arrays import NONE, Floats, Ints
 from mecopt.core.run import Run
+from mecopt.core.tick import Tick
 from mecopt.problems.capacity.bundles import Bundles
 from mecopt.problems.capacity.cell import Cell
 from mecopt.problems.capacity.data import CapacityInstance
@@ -57,7 +56,7 @@ def strongest_users(instance: CapacityInstance) -> Ints:
 
 def assign_in_rounds(
     cell: Cell,
-    tick: Callable[[], None],
+    tick: Tick,
     worth: Floats | float = 1.0,
     premium: Floats | float = 0.0,
     *,

@@ -5,12 +5,13 @@ and on each price, rounds the kinks off. Newton's method maximises the result ov
 the barrier's multipliers are the shares. τ is in joules, so nothing depends on how the data are scaled.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from mecopt.core.arrays import Floats, Ints
+from mecopt.core.tick import Tick
 from mecopt.problems.energy.network import Links, Network
 from mecopt.problems.energy.prices import CEILING, ROUNDING, Prices, price_bound, respond_to
 
@@ -37,9 +38,7 @@ class Point:
     """Whether the prices are the best for this τ. If so, the shares fit the servers."""
 
 
-def central_path(
-    network: Network, links: Links, prices: Prices, tick: Callable[[], None], level: float = 0.1
-) -> Iterator[Point]:
+def central_path(network: Network, links: Links, prices: Prices, tick: Tick, level: float = 0.1) -> Iterator[Point]:
     """A point after each Newton step, for as long as rounding allows. `level` is about the relative gap at the start.
 
     The links are sorted by user, and each user has one. If they cannot carry the data, the bound grows without end.

@@ -1,12 +1,11 @@
 """Good associations: move one user, or move one and let it push another on."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from mecopt.algorithms.energy.incumbent import Incumbent
 from mecopt.algorithms.energy.split import Stage, closest_links
 from mecopt.core.arrays import Bools, Floats, Ints
+from mecopt.core.tick import Tick
 from mecopt.problems.energy.packing import fitting
 from mecopt.problems.energy.tariffs import Choices, Tariff, tariff_at
 
@@ -34,7 +33,7 @@ def improve(association: Ints, root: Stage, incumbent: Incumbent) -> None:
         allocation = incumbent.attempt(choices.association(taken))
 
 
-def _descend(choices: Choices, tariff: Tariff, taken: Bools, tick: Callable[[], None]) -> bool:
+def _descend(choices: Choices, tariff: Tariff, taken: Bools, tick: Tick) -> bool:
     """Make the best move until none gains. Changes `taken`, and says whether it did."""
     for made in range(_MOST_MOVES):
         tick()

@@ -11,6 +11,7 @@ import numpy as np
 
 from mecopt.core.arrays import Floats
 from mecopt.core.numerics import bracketed_newton
+from mecopt.core.tick import Tick
 from mecopt.problems.energy.allocation import normalised
 from mecopt.problems.energy.data import EnergyInstance, EnergySolution
 from mecopt.problems.energy.network import Links
@@ -20,9 +21,7 @@ _EMPTY = 1e-12
 _MOST_PASSES = 200
 
 
-def allocate_data(
-    instance: EnergyInstance, solution: EnergySolution, tick: Callable[[], None] = lambda: None
-) -> EnergySolution:
+def allocate_data(instance: EnergyInstance, solution: EnergySolution, tick: Tick = lambda: None) -> EnergySolution:
     """DAA: give each user's links one marginal energy (13). A link without resources, or too dear, gets nothing."""
     network, open_ = instance.network, (solution.bandwidth > 0) & (solution.cpu > 0)
     links = network.links(open_)

@@ -1,12 +1,13 @@
 """The global optimum when data may be split. Few links are ever in doubt, so the search looks at few."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from mecopt.algorithms.energy.central_path import Point, central_path
 from mecopt.core.arrays import Bools, Floats
+from mecopt.core.tick import Tick
 from mecopt.problems.energy.allocation import pooled_prices
 from mecopt.problems.energy.network import Links, Network
 from mecopt.problems.energy.prices import CEILING, ROUNDING, Prices, link_costs, price_bound
@@ -30,7 +31,7 @@ class Stage:
     """The same, without the specks that an interior point leaves on links that the optimum does not use."""
 
 
-def split_stages(network: Network, gap: float, tick: Callable[[], None]) -> Iterator[Stage]:
+def split_stages(network: Network, gap: float, tick: Tick) -> Iterator[Stage]:
     """Ever better prices. Stages with shares come once the gap is about `gap`, and go on while rounding allows."""
     prices = _first_prices(network, tick)
     stage = _checked(network, prices, tick)
@@ -55,7 +56,7 @@ def split_stages(network: Network, gap: float, tick: Callable[[], None]) -> Iter
             return
 
 
-def split_optimum(network: Network, gap: float, tick: Callable[[], None]) -> Stage:
+def split_optimum(network: Network, gap: float, tick: Tick) -> Stage:
     """The first stage with shares, or else the last."""
     for stage in split_stages(network, gap, tick):
         if stage.shares is not None:
@@ -64,7 +65,7 @@ def split_optimum(network: Network, gap: float, tick: Callable[[], None]) -> Sta
 
 
 def _stops(
-    network: Network, links: Links, start: Prices, level: float, gap: float, tick: Callable[[], None], leash: float
+    network: Network, links: Links, start: Prices, level: float, gap: float, tick: Tick, leash: float
 ) -> Iterator[Point]:
     """The points of the path that are within the gap, and its last. It ends if a price outruns the rest by e^leash.
 
@@ -83,7 +84,7 @@ def _stops(
         yield point
 
 
-def _first_prices(network: Network, tick: Callable[[], None]) -> Prices:
+def _first_prices(network: Network, tick: Tick) -> Prices:
     """Those of a sample of the users, who get their part of the band and of the servers."""
     if len(network.work) < _SAMPLE * _LEAST_USERS_PER_SERVER * len(network.cpu):
         return pooled_prices(network)
@@ -93,7 +94,7 @@ def _first_prices(network: Network, tick: Callable[[], None]) -> Prices:
     return split_optimum(Network(network.floor[some], rate, work, cpu, band), 1e-3, tick).prices
 
 
-def _checked(network: Network, prices: Prices, tick: Callable[[], None]) -> Stage:
+def _checked(network: Network, prices: Prices, tick: Tick) -> Stage:
     costs = link_costs(network, prices, tick)
     return Stage(prices, price_bound(network, prices, costs.min(axis=1)), costs)
 

@@ -1,13 +1,12 @@
 """Positive definite systems that are banded, but for a few last rows and columns."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 from scipy.sparse.linalg import LinearOperator, cg
 
 from mecopt.core.arrays import Floats
+from mecopt.core.tick import Tick
 
 _SHIFTS = (1e-14, 1e-12, 1e-10, 1e-8, 1e-6)
 _MOST_REFINEMENTS = 40
@@ -16,7 +15,7 @@ _MOST_REFINEMENTS = 40
 class BandedSystem:
     """Entries beyond the band are left out of the factor. Conjugate gradients then make up for them."""
 
-    def __init__(self, matrix: sparse.csr_array, bandwidth: int, border: int, tick: Callable[[], None]) -> None:
+    def __init__(self, matrix: sparse.csr_array, bandwidth: int, border: int, tick: Tick) -> None:
         self._tick = tick
         self._matrix, size = matrix, matrix.shape[0] - border
         entries = matrix.tocoo()

@@ -10,7 +10,7 @@ are the fractional association. Each slot touches only the next, so a Newton ste
 Nothing here needs to be right for the bound to hold: `Foresight.bound` checks whatever prices it is given.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from scipy.linalg import LinAlgError
 from mecopt.algorithms.mobility.banded import BandedSystem
 from mecopt.core.arrays import Floats, Ints
 from mecopt.core.errors import NotApplicable
+from mecopt.core.tick import Tick
 from mecopt.problems.mobility.foresight import Foresight, Prices
 
 _MOST_STEPS = 120
@@ -27,8 +28,6 @@ _MOST_INEXACT_STEPS = 25
 _WIDEST_BAND = 500
 _MOST_BAND_ENTRIES = 50_000_000
 _TO_THE_BOUNDARY = 0.95
-
-Tick = Callable[[], None]
 
 
 class Iterate(NamedTuple):

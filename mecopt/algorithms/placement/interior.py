@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from mecopt.core.arrays import Floats
+from mecopt.core.tick import Tick
 from mecopt.problems.placement.shares import Local, ShareProgram
 
 _MOST_STEPS = 80
@@ -33,9 +34,7 @@ class Answer:
     bound: float = 0.0
 
 
-def minimise(
-    program: ShareProgram, tick: Callable[[], None], *, gap: float = 1e-10, cutoff: float = math.inf
-) -> Answer:
+def minimise(program: ShareProgram, tick: Tick, *, gap: float = 1e-10, cutoff: float = math.inf) -> Answer:
     """Stop once the bound is within `gap` of the cost, or has reached `cutoff`."""
     answer, newton = Answer(), _Newton(program)
     lower, upper = program.box()
@@ -70,7 +69,7 @@ def minimise(
     return answer
 
 
-def least_late(program: ShareProgram, price: float, tick: Callable[[], None]) -> tuple[Floats, Floats, Local]:
+def least_late(program: ShareProgram, price: float, tick: Tick) -> tuple[Floats, Floats, Local]:
     """Roughly minimise cost + price × lateness, where all deadlines stretch by the lateness. Nothing is proven."""
     with np.errstate(all="ignore"):
         for iterate in _Newton(program).path(program.start(), bold=True, lateness=price, precision=1e-4):

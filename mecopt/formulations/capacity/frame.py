@@ -17,9 +17,6 @@ from mecopt.problems.capacity.scaling import scale_of, shares_of
 from mecopt.problems.capacity.utilities import Least, WeightedSum
 from mecopt.solvers.pyomo_arrays import entries, set_values, values_of
 
-Tick = Callable[[], None]
-"""Called now and then while a model is built, so that a time limit can end the build."""
-
 
 def frame(name: str, cell: Cell) -> pyo.ConcreteModel:
     """Powers are shares of a user's budget, and capacities are shares of the most that it could have."""

@@ -9,8 +9,8 @@ import pyomo.environ as pyo
 from mecopt import linearize as lin
 from mecopt.core.arrays import Floats
 from mecopt.core.formulation import Fidelity, Formulation
+from mecopt.core.tick import Tick
 from mecopt.formulations.capacity.frame import (
-    Tick,
     add_offloaded,
     add_transmit_power,
     add_utility,

@@ -1,6 +1,5 @@
 """What the Pyomo models of energy share: each link's data, bandwidth and CPU, and the limits on their sums."""
 
-from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
@@ -9,9 +8,6 @@ from mecopt.core.formulation import Affine, Formulation
 from mecopt.problems.energy.data import EnergySolution
 from mecopt.problems.energy.scope import Scope
 from mecopt.solvers.pyomo_arrays import entries, set_values, values_of
-
-Tick = Callable[[], None]
-"""Called now and then while a model is built, so that a time limit can end the build."""
 
 
 def frame(name: str, scope: Scope, least: float = 0.0) -> pyo.ConcreteModel:

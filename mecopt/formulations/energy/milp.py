@@ -6,7 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mecopt.core.formulation import Fidelity, Formulation
-from mecopt.formulations.energy.frame import Tick, add_least_cpu, formulation_of, frame
+from mecopt.core.tick import Tick
+from mecopt.formulations.energy.frame import add_least_cpu, formulation_of, frame
 from mecopt.problems.energy.prices import ROUNDING, Prices, link_costs
 from mecopt.problems.energy.scope import Scope
 from mecopt.solvers.pyomo_arrays import entries

@@ -7,7 +7,8 @@ import pyomo.environ as pyo
 
 from mecopt.core.errors import SolverRefused
 from mecopt.core.formulation import Fidelity, Formulation
-from mecopt.formulations.energy.frame import Tick, add_least_cpu, formulation_of, frame
+from mecopt.core.tick import Tick
+from mecopt.formulations.energy.frame import add_least_cpu, formulation_of, frame
 from mecopt.problems.energy.scope import Scope
 from mecopt.solvers.pyomo_arrays import entries
 from mecopt.solvers.quadrature import quadrature_nodes, quadrature_rule

@@ -1,6 +1,5 @@
 """What the Pyomo models of latency share: the association, the three phases and the objective."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,6 @@ from mecopt.problems.latency.data import LatencyInstance, LatencySolution
 from mecopt.problems.latency.evaluator import phase_times
 from mecopt.problems.latency.scope import Scope
 from mecopt.solvers.pyomo_arrays import entries, set_values, values_of
-
-Tick = Callable[[], None]
-"""Called now and then while a model is built, so that a time limit can end the build."""
 
 PHASES = ("uplink_time", "computing_time", "downlink_time")
 

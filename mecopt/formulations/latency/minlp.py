@@ -7,7 +7,8 @@ import pyomo.environ as pyo
 
 from mecopt.core.arrays import Floats
 from mecopt.core.formulation import Fidelity, Formulation
-from mecopt.formulations.latency.frame import Tick, add_computing, formulation_of, frame, rounded, write_frame
+from mecopt.core.tick import Tick
+from mecopt.formulations.latency.frame import add_computing, formulation_of, frame, rounded, write_frame
 from mecopt.problems.latency.allocation import allocate
 from mecopt.problems.latency.data import LatencyInstance, LatencySolution
 from mecopt.problems.latency.network import Links

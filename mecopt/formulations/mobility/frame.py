@@ -1,17 +1,14 @@
 """What the Pyomo models of a slot share: the association and the seats."""
 
-from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
 
 from mecopt.core.formulation import Affine, Formulation
+from mecopt.core.tick import Tick
 from mecopt.problems.mobility.rounding import rounded
 from mecopt.problems.mobility.scope import Scope
 from mecopt.solvers.pyomo_arrays import entries, set_values, values_of
-
-Tick = Callable[[], None]
-"""Called now and then while a model is built, so that a time limit can end the build."""
 
 
 def frame(name: str, scope: Scope, tick: Tick) -> pyo.ConcreteModel:

@@ -5,7 +5,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from mecopt.core.formulation import Fidelity, Formulation
-from mecopt.formulations.mobility.frame import Tick, formulation_of, frame
+from mecopt.core.tick import Tick
+from mecopt.formulations.mobility.frame import formulation_of, frame
 from mecopt.problems.mobility.scope import Scope
 from mecopt.solvers.pyomo_arrays import entries
 

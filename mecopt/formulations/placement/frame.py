@@ -9,13 +9,11 @@ import pyomo.environ as pyo
 from mecopt import linearize as lin
 from mecopt.core.arrays import NONE, Bools, Floats, Ints
 from mecopt.core.formulation import Formulation
+from mecopt.core.tick import Tick
 from mecopt.formulations.placement.objective import Scale, rounded
 from mecopt.problems.placement.data import PlacementSolution
 from mecopt.problems.placement.scope import Scope
 from mecopt.solvers.pyomo_arrays import entries, set_values, values_of
-
-Tick = Callable[[], None]
-"""Called now and then while a model is built, so that a time limit can end the build."""
 
 
 def frame(name: str, scope: Scope, tick: Tick) -> pyo.ConcreteModel:

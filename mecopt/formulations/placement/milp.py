@@ -8,7 +8,8 @@ import pyomo.environ as pyo
 from mecopt import linearize as lin
 from mecopt.core.arrays import Floats
 from mecopt.core.formulation import Fidelity, Formulation
-from mecopt.formulations.placement.frame import Tick, add_routes_and_deadlines, formulation_of, frame, interference_at
+from mecopt.core.tick import Tick
+from mecopt.formulations.placement.frame import add_routes_and_deadlines, formulation_of, frame, interference_at
 from mecopt.problems.placement.radio import efficiency, share_for
 from mecopt.problems.placement.scope import Scope
 

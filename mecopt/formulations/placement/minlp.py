@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 
 from mecopt import linearize as lin
 from mecopt.core.formulation import Fidelity, Formulation
+from mecopt.core.tick import Tick
 from mecopt.formulations.placement.frame import (
-    Tick,
     add_objective,
     add_routes_and_deadlines,
     admitted,

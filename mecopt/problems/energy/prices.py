@@ -1,12 +1,12 @@
 """What a link does when bandwidth and CPU have prices, and the lower bound that any prices prove."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from mecopt.core.arrays import Floats
+from mecopt.core.tick import Tick
 from mecopt.problems.energy.network import Links, Network
 
 ROUNDING = 32 * np.finfo(float).eps
@@ -94,7 +94,7 @@ def respond_to(links: Links, prices: Prices, start: Floats | None = None) -> Res
     return respond(links, prices.band, prices.cpu[links.access_point], start)
 
 
-def link_costs(network: Network, prices: Prices, tick: Callable[[], None] = lambda: None) -> Floats:
+def link_costs(network: Network, prices: Prices, tick: Tick = lambda: None) -> Floats:
     """f_ij for every link, with a row for each user."""
     users, access_points = network.shape
     costs, step = np.empty(network.shape), max(1, _BLOCK // access_points)

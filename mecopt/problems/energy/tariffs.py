@@ -5,12 +5,12 @@ Fix the price β of bandwidth. Whatever price μ_j each access point then picks,
 range of μ_j, so that bounding an association takes only sums and maxima.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from mecopt.core.arrays import Bools, Floats, Ints
+from mecopt.core.tick import Tick
 from mecopt.problems.energy.network import Links, Network
 from mecopt.problems.energy.prices import ROUNDING, Prices, respond
 
@@ -76,9 +76,7 @@ class Tariff:
         return totals
 
 
-def tariff_at(
-    choices: Choices, prices: Prices, columns: int, tick: Callable[[], None], anchor: Prices | None = None
-) -> Tariff:
+def tariff_at(choices: Choices, prices: Prices, columns: int, tick: Tick, anchor: Prices | None = None) -> Tariff:
     """Columns crowd around `prices`. Column 0 has the CPU prices of `anchor`, relative to its price of bandwidth."""
     network, settled = choices.network, choices.settled
     users, access_points = network.shape

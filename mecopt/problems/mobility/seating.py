@@ -3,19 +3,17 @@
 An infinite cost forbids a pair. The multipliers of the servers' limits are called seat prices.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from mecopt.core.arrays import NONE, Bools, Floats, Ints
+from mecopt.core.tick import Tick
 
 _ROUNDING = 2e-14
 _CROWDED = 5
 """The overflow per server from which it pays to start from smoothed prices."""
 _MOST_NEWTON_STEPS = 70
-
-Tick = Callable[[], None]
 
 
 class Seating(NamedTuple):
