@@ -7,6 +7,7 @@ from mecopt.core.arrays import Floats
 from mecopt.core.run import Run
 from mecopt.problems.energy.allocation import normalised
 from mecopt.problems.energy.data import EnergyInstance, Split
+from mecopt.problems.energy.packing import relieved
 from mecopt.problems.energy.prices import CEILING
 
 _TIGHT = 1e-10
@@ -34,7 +35,8 @@ def _solve_single(instance: EnergyInstance, run: Run) -> None:
 
 def _solve_split(instance: EnergyInstance, run: Run) -> None:
     def offer(shares: Floats) -> None:
-        run.offer(Split(data=normalised(shares, 0.0) * instance.users.input_size[:, None]))
+        shares = relieved(instance.network, normalised(shares, 0.0))
+        run.offer(Split(data=shares * instance.users.input_size[:, None]))
 
     for stage in split_stages(instance.network, _TIGHT, run.check_time):
         _prove(stage, run)
@@ -44,6 +46,8 @@ def _solve_split(instance: EnergyInstance, run: Run) -> None:
                 offer(stage.shares)
             if run.closed:
                 return
+    if run.solution is None and run.bound < CEILING:
+        offer(instance.network.proportional())
 
 
 def _prove(stage: Stage, run: Run) -> None:

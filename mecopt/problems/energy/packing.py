@@ -4,7 +4,7 @@ import numpy as np
 
 from mecopt.core.arrays import Bools, Floats, Ints
 from mecopt.core.units import counted, with_unit
-from mecopt.problems.energy.network import Network
+from mecopt.problems.energy.network import FULL, Network
 
 
 def fitting(network: Network) -> Bools:
@@ -15,6 +15,15 @@ def fitting(network: Network) -> Bools:
 def seats(work: Floats, room: Floats | float) -> Ints:
     """The most of these tasks that fit in each room."""
     return np.asarray(np.searchsorted(np.cumsum(np.sort(work)), room, side="left"))
+
+
+def relieved(network: Network, shares: Floats) -> Floats:
+    """If a server is full to the brim, shares that are nearer to even loads and leave it a tenth of the mean spare."""
+    fullest, even = (network.work @ shares / network.cpu).max(), network.work.sum() / network.cpu.sum()
+    if fullest < FULL - 1e-9 * (1 - even):
+        return shares
+    moved = (fullest - FULL + 0.1 * (FULL - even)) / max(fullest - even, 1e-300)
+    return np.asarray(shares + min(moved, 1.0) * (network.proportional() - shares))
 
 
 def rounded(network: Network, shares: Floats) -> Ints:

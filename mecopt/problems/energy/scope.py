@@ -7,7 +7,7 @@ import numpy as np
 from mecopt.core.arrays import Bools, Floats
 from mecopt.problems.energy.allocation import Allocation, normalised
 from mecopt.problems.energy.data import Association, EnergyInstance, EnergySolution, Split
-from mecopt.problems.energy.packing import fitting
+from mecopt.problems.energy.packing import fitting, relieved
 
 _SPECK = 1e-6
 
@@ -74,12 +74,7 @@ class Scope:
         network, shares = self.instance.network, np.clip(np.nan_to_num(shares), 1e-300, 1.0)
         if self.instance.single_ap:
             return Association(association=np.where(self.allowed, shares, 0.0).argmax(axis=1))
-        shares = normalised(shares, _SPECK)
-        load, even = network.work @ shares / network.cpu, network.work.sum() / network.cpu.sum()
-        if load.max() >= 1 - 1e-9 * (1 - even) - 1e-12:
-            # A model may fill a server to the brim. Moving towards even loads leaves it a tenth of the mean spare.
-            moved = (load.max() - 1 + 0.1 * (1 - even)) / max(load.max() - even, 1e-300)
-            shares += min(moved, 1.0) * (network.proportional() - shares)
+        shares = relieved(network, normalised(shares, _SPECK))
         return Split(data=shares * self.instance.users.input_size[:, None])
 
     def solution(self, shares: Floats, band: Floats, cpu: Floats) -> EnergySolution:
