@@ -116,12 +116,13 @@ def _outlook(charge: Floats, flip: Floats, below: float, bins: int) -> tuple[Int
     """
     price, budget, curves = flip[:, 0], below - charge[0], flip - flip[:, :1]
     # Each flip's curve is about its size times a shape common to all. The columns near the pivot matter most.
-    shape = np.sign(curves @ curves[np.abs(curves).sum(axis=1).argmax()]) @ curves
+    steepest = curves[np.abs(curves).sum(axis=1).argmax()]
+    shape = np.sign(curves @ (steepest / (np.abs(steepest).max() or 1.0))) @ curves
     shape /= np.abs(shape).max() or 1.0
     near = shape / (shape * shape + np.sort(shape * shape)[len(shape) // 5] + 1e-30) ** 2
     size = curves @ near / (shape @ near or 1.0)
     step = (_farthest(price, -size, budget) + _farthest(price, size, budget)) / bins or 1.0
-    if (usual := float(np.median(np.abs(size)))) > 0:
+    if (usual := float(np.median(np.abs(size)))) > step / 4:
         step = usual / max(1, round(usual / step))  # tasks that are alike then make the same move
     shift = np.round(size / step).astype(np.int64)
     start, end = (int(_farthest(price, side * shift, budget)) + 1 for side in (-1, 1))

@@ -104,8 +104,6 @@ class Master(_Assignment):
             on_bound=prove,
         )
         run.used(outcome.solver)
-        if outcome.termination is Termination.INFEASIBLE:
-            prove(2 * _UNITS_IN_THE_GAP)
         heed(outcome, run)
 
     def _attempt(self) -> None:

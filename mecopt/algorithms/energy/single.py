@@ -18,6 +18,7 @@ from mecopt.problems.energy.tariffs import Choices, Tariff, tariff_at
 
 _COLUMNS = 40
 _FEW_OPEN_USERS = 10
+_TINY_TASK = 0.02
 _TARIFF_RANGE = 1e6
 _MOST_TARIFFS = 4
 _MOST_CANDIDATES = 800
@@ -64,9 +65,11 @@ def close_the_gap(root: Stage, incumbent: Incumbent) -> None:
 def _routes(root: Stage, incumbent: Incumbent, turn: int) -> tuple[str, ...]:
     if turn == 0 and incumbent.run.options.route != "auto":
         return (incumbent.run.options.route,)
-    if turn == 0 and (_allowed(root, incumbent).sum(axis=1) > 1).sum() > _FEW_OPEN_USERS:
-        return "matching", "outer"
-    return "branching", "matching", "outer"
+    work = incumbent.network.work[_allowed(root, incumbent).sum(axis=1) > 1]
+    if turn > 0 or len(work) <= _FEW_OPEN_USERS:
+        return "branching", "matching", "outer"
+    # Tiny tasks cost next to nothing anywhere, so matching would drown in groups that differ only in them.
+    return ("outer",) if np.quantile(work, 0.25) < _TINY_TASK * work.mean() else ("matching", "outer")
 
 
 def _allowed(root: Stage, incumbent: Incumbent) -> Bools:

@@ -1,6 +1,7 @@
 import itertools
 import subprocess
 import sys
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -55,6 +56,13 @@ def test_a_load_within_a_millionth_of_capacity_is_still_proven():
     assert mecopt.solve(instance, gap=1e-6).status == "optimal"
 
 
+@pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
+@pytest.mark.parametrize("spare", [1e-9, 3e-12])
+def test_split_data_that_only_just_fits_gets_a_solution(spare):
+    instance = mecopt.generate("energy", users=5, access_points=12, load=1 - spare, bandwidth=1e8 / spare, spread=0.5)
+    assert mecopt.solve(instance).solution is not None
+
+
 @pytest.mark.parametrize("single_ap", [False, True])
 def test_an_energy_beyond_floating_point_gives_a_bound_and_says_why(single_ap):
     result = mecopt.solve(mecopt.generate("energy", bandwidth=1e3, single_ap=single_ap))
@@ -81,6 +89,28 @@ def test_the_routes_agree_where_enumeration_is_out_of_reach(load_case):
 def test_a_thousand_unsplit_users_are_proven(settings):
     instance = mecopt.generate("energy", seed=8, users=1000, access_points=16, single_ap=True, **settings)
     assert mecopt.solve(instance, gap=1e-6).status == "optimal"
+
+
+def with_tiny_tasks():
+    instance = mecopt.generate("energy", seed=1, users=40, single_ap=True, spread=0.5, load=0.8)
+    sizes = instance.users.input_size * np.where(np.arange(40) < 28, 1e-5, 3.0)
+    return replace(instance, users=replace(instance.users, input_size=sizes))
+
+
+def test_many_tiny_tasks_beside_a_few_large_ones_are_proven():
+    assert mecopt.solve(with_tiny_tasks()).status == "optimal"
+
+
+def test_listing_groups_takes_little_memory_however_tasks_differ():
+    network = with_tiny_tasks().network
+    choices, root = Choices.among(network, np.ones((40, 4), dtype=bool)), split_optimum(network, 1e-6, lambda: None)
+    tariff = tariff_at(choices, root.prices, 40, lambda: None)
+    tracemalloc.start()
+    try:
+        cheapest_groups(choices, tariff, np.zeros(40), 0, root.bound, 100)
+        assert tracemalloc.get_traced_memory()[1] < 5e7
+    finally:
+        tracemalloc.stop()
 
 
 def test_users_that_are_all_alike_are_proven():
