@@ -14,27 +14,27 @@ from mecopt.problems.capacity.needs import competing
 def minlp(instance: CapacityInstance, run: Run) -> Formulation:
     from mecopt.formulations.capacity.minlp import build_as_printed, build_convex
 
-    return (build_as_printed if run.options.form == "paper" else build_convex)(instance, run.check_time)
+    return (build_as_printed if run.options.form == "paper" else build_convex)(instance, run.check_time, run.editable)
 
 
 def milp(instance: CapacityInstance, run: Run) -> Formulation:
     from mecopt.formulations.capacity.milp import build_cuts, build_piecewise
 
     if run.options.form == "cuts":
-        return build_cuts(instance, run.options.steps, run.check_time)
-    return build_piecewise(instance, run.options.steps, run.options.lines == "tangents", run.check_time)
+        return build_cuts(instance, run.options.steps, run.check_time, run.editable)
+    return build_piecewise(instance, run.options.steps, run.options.lines == "tangents", run.check_time, run.editable)
 
 
-def relaxation(instance: CapacityInstance, _: Run) -> Formulation:
+def relaxation(instance: CapacityInstance, run: Run) -> Formulation:
     from mecopt.formulations.capacity.relaxation import build_relaxation
 
-    return build_relaxation(instance)
+    return build_relaxation(instance, run.editable)
 
 
-def sdp(instance: CapacityInstance, _: Run) -> Formulation:
+def sdp(instance: CapacityInstance, run: Run) -> Formulation:
     from mecopt.formulations.capacity.sdp import build_sdp
 
-    return build_sdp(instance)
+    return build_sdp(instance, run.editable)
 
 
 def _solving(formulate: Callable[[CapacityInstance, Run], Formulation]) -> Callable[[CapacityInstance, Run], None]:

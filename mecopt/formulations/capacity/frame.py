@@ -73,7 +73,7 @@ def frame(name: str, cell: Cell) -> pyo.ConcreteModel:
     return m
 
 
-def add_utility(m: pyo.ConcreteModel, cell: Cell, logarithm: Callable[[int], Any]) -> None:
+def add_utility(m: pyo.ConcreteModel, cell: Cell, logarithm: Callable[[int], Any], editable: bool) -> None:
     """`logarithm` gives ln c for a user, or a variable that stands for it."""
     unit = scale_of(cell).unit
     if isinstance(cell.utility, WeightedSum):
@@ -89,7 +89,7 @@ def add_utility(m: pyo.ConcreteModel, cell: Cell, logarithm: Callable[[int], Any
 
         value, doc = m.least, r"(38) The least capacity: $t$"
     else:
-        for i in m.users:
+        for i in () if editable else m.users:
             m.capacity_share[i].setlb(m.most_local[i])
         value = sum(logarithm(i) for i in m.users) / len(m.users)
         doc = r"(21) The logarithm of the geometric mean: $\frac{1}{K} \sum_i \ln c_i$"
@@ -131,7 +131,7 @@ def add_offloaded(m: pyo.ConcreteModel) -> None:
         return m.offloaded[i, n] <= m.offloaded[i, n].ub * m.assign[i, n]
 
 
-def formulation_of(m: pyo.ConcreteModel, instance: CapacityInstance, **rest: Any) -> Formulation:
+def formulation_of(m: pyo.ConcreteModel, instance: CapacityInstance, editable: bool, **rest: Any) -> Formulation:
     def write(solution: CapacitySolution) -> None:
         for name, values in shares_of(instance, solution).items():
             if (variable := m.component(name)) is not None:
@@ -143,7 +143,7 @@ def formulation_of(m: pyo.ConcreteModel, instance: CapacityInstance, **rest: Any
 
     if m.component("transmit_power") is not None:
         rest["point"] = lambda: _point(m, instance, read())
-    return Formulation(model=m, read=read, write=write, **objective_terms(instance.cell), **rest)
+    return Formulation(model=m, read=read, write=write, **objective_terms(instance.cell, editable), **rest)
 
 
 def _point(m: pyo.ConcreteModel, instance: CapacityInstance, assignment: Any) -> CapacitySolution:

@@ -27,9 +27,9 @@ _STEEPEST = 1e6
 _NO_LEVEL = 1e200
 
 
-def build_cuts(instance: CapacityInstance, steps: int, tick: Tick) -> Formulation:
+def build_cuts(instance: CapacityInstance, steps: int, tick: Tick, editable: bool) -> Formulation:
     cell = instance.cell
-    m = _linear_frame("capacity, MILP of water-level cuts", cell, lin.tangents, steps)
+    m = _linear_frame("capacity, MILP of water-level cuts", cell, lin.tangents, steps, editable)
     levels = water_levels(cell, steps)
     m.levels = pyo.Set(initialize=range(len(levels)), doc=r"The grid of water levels, and L = ∞: $j \in \mathcal{J}$")
     m.level = pyo.Param(m.levels, m.users, initialize=entries(levels), doc=r"A water level, in budgets: $L_{ji}$")
@@ -51,6 +51,7 @@ def build_cuts(instance: CapacityInstance, steps: int, tick: Tick) -> Formulatio
     return formulation_of(
         m,
         instance,
+        editable,
         fidelity=Fidelity.RELAXATION,
         why="Every cut and every tangent holds for every solution, and only some are kept.",
         step="All of a user's subcarriers share one water level, which is a price on its power. At any price each "
@@ -58,9 +59,9 @@ def build_cuts(instance: CapacityInstance, steps: int, tick: Tick) -> Formulatio
     )
 
 
-def build_piecewise(instance: CapacityInstance, steps: int, tangents: bool, tick: Tick) -> Formulation:
+def build_piecewise(instance: CapacityInstance, steps: int, tangents: bool, tick: Tick, editable: bool) -> Formulation:
     cell, lines = instance.cell, lin.tangents if tangents else lin.chords
-    m = _linear_frame("capacity, piecewise MILP", cell, lines, steps)
+    m = _linear_frame("capacity, piecewise MILP", cell, lines, steps, editable)
     add_transmit_power(m, owned_only=True)
     add_offloaded(m)
 
@@ -86,6 +87,7 @@ def build_piecewise(instance: CapacityInstance, steps: int, tangents: bool, tick
     return formulation_of(
         m,
         instance,
+        editable,
         fidelity=Fidelity.RELAXATION if tangents else Fidelity.RESTRICTION,
         # Its presolve can cut off the optimum where a link's lines are nearly parallel, or its power is minute.
         solver_options={"highs": {"presolve": "off"}},
@@ -107,7 +109,9 @@ def water_levels(cell: Cell, steps: int) -> Floats:
     return np.vstack([np.geomspace(lowest, highest, steps), np.full(len(lowest), _NO_LEVEL)])
 
 
-def _linear_frame(name: str, cell: Cell, lines: Callable[..., lin.Piecewise], steps: int) -> pyo.ConcreteModel:
+def _linear_frame(
+    name: str, cell: Cell, lines: Callable[..., lin.Piecewise], steps: int, editable: bool
+) -> pyo.ConcreteModel:
     m = frame(name, cell)
     # Where offloading pays the CPU crawls, so the speeds are closer near 0.
     speeds = np.linspace(0, 1, steps + 1) ** 2
@@ -135,5 +139,5 @@ def _linear_frame(name: str, cell: Cell, lines: Callable[..., lin.Piecewise], st
             doc=r"The score lies below each line that stands for the logarithm: "
             r"$u_i \le \alpha_{ik} c_i + \beta_{ik} \quad \forall i, k$",
         )
-    add_utility(m, cell, lambda i: m.log_share[i])
+    add_utility(m, cell, lambda i: m.log_share[i], editable)
     return m

@@ -18,8 +18,8 @@ from mecopt.problems.capacity.data import CapacityInstance
 _WEAK_SNR = 1e-3
 
 
-def build_convex(instance: CapacityInstance, tick: Tick) -> Formulation:
-    m = _nonlinear_frame("capacity, convex MINLP", instance)
+def build_convex(instance: CapacityInstance, tick: Tick, editable: bool) -> Formulation:
+    m = _nonlinear_frame("capacity, convex MINLP", instance, editable)
     add_transmit_power(m, owned_only=True)
     tick()
     add_offloaded(m)
@@ -37,6 +37,7 @@ def build_convex(instance: CapacityInstance, tick: Tick) -> Formulation:
     return formulation_of(
         m,
         instance,
+        editable,
         fidelity=Fidelity.EXACT,
         why="A point that offloads less than its power allows becomes one of (22), of equal utility, "
         "by lowering that power.",
@@ -45,8 +46,8 @@ def build_convex(instance: CapacityInstance, tick: Tick) -> Formulation:
     )
 
 
-def build_as_printed(instance: CapacityInstance, tick: Tick) -> Formulation:
-    m = _nonlinear_frame("capacity, (22)", instance)
+def build_as_printed(instance: CapacityInstance, tick: Tick, editable: bool) -> Formulation:
+    m = _nonlinear_frame("capacity, (22)", instance, editable)
     add_transmit_power(m, owned_only=False)
 
     @m.Constraint(
@@ -61,15 +62,16 @@ def build_as_printed(instance: CapacityInstance, tick: Tick) -> Formulation:
     return formulation_of(
         m,
         instance,
+        editable,
         fidelity=Fidelity.EXACT,
         why="It is the paper's model, in scaled units.",
         step="Divide each power by its user's budget, and each capacity by the most that its user could have.",
     )
 
 
-def _nonlinear_frame(name: str, instance: CapacityInstance) -> pyo.ConcreteModel:
+def _nonlinear_frame(name: str, instance: CapacityInstance, editable: bool) -> pyo.ConcreteModel:
     m = frame(name, instance.cell)
-    add_utility(m, instance.cell, lambda i: pyo.log(m.capacity_share[i]))
+    add_utility(m, instance.cell, lambda i: pyo.log(m.capacity_share[i]), editable)
 
     @m.Constraint(
         m.users, doc=r"(3) A CPU's power grows as its speed squared: $\bar p_i f_i^2 \le p_{i0} \quad \forall i$"

@@ -16,6 +16,7 @@ from mecopt.problems.capacity.utilities import GeometricMean, Least, WeightedSum
 from mecopt.solvers.cones import exp_perspective, log_perspective, rotated_cone
 from mecopt.solvers.conic_model import ConicModel
 
+_TRACE = 1e-7
 _MEANINGS = {
     "transmit_power": r"A subcarrier's share of the budget, averaged over time: $p_{in}$",
     "carried": r"A subcarrier's rate, as a share of its rate on the whole budget: $y_{in}$",
@@ -49,8 +50,8 @@ class Choices(NamedTuple):
     """ln c under `proportional`, and the least capacity under `max-min`."""
 
 
-def build_relaxation(instance: CapacityInstance) -> Formulation:
-    m, _ = time_sharing(instance.cell)
+def build_relaxation(instance: CapacityInstance, editable: bool) -> Formulation:
+    m, _ = time_sharing(instance.cell, editable)
     m.require(
         "one_user",
         cp.sum(m["assign"], axis=0) <= 1,
@@ -59,6 +60,7 @@ def build_relaxation(instance: CapacityInstance) -> Formulation:
     return finish(
         m,
         instance,
+        editable,
         solver="clarabel",
         why="Every assignment is a way to share time, in which each share is 0 or 1.",
         step="Let the assignment be fractional, and average each power over time. A rate is then a perspective, "
@@ -66,7 +68,7 @@ def build_relaxation(instance: CapacityInstance) -> Formulation:
     )
 
 
-def time_sharing(cell: Cell) -> tuple[ConicModel, Choices]:
+def time_sharing(cell: Cell, editable: bool) -> tuple[ConicModel, Choices]:
     """All of the relaxation but the row that shares each subcarrier."""
     m, most, devices = ConicModel(), cell.most_capacity, cell.devices
     count = m.axis("users", len(most), r"Users: $i \in \mathcal{K}$")
@@ -83,12 +85,14 @@ def time_sharing(cell: Cell) -> tuple[ConicModel, Choices]:
     own = {name: m.variable(name, limits[name].shape, upper=limits[name], doc=doc) for name, doc in _MEANINGS.items()}
     score = None
     if isinstance(cell.utility, GeometricMean):
-        score = m.variable("log_share", count, lower=lowest_score(cell), upper=0.0, doc=r"Stands for ln c: $u_i$")
+        score = m.variable(
+            "log_share", count, lower=lowest_score(cell, editable), upper=0.0, doc=r"Stands for ln c: $u_i$"
+        )
     elif isinstance(cell.utility, Least):
         score = m.variable("least", upper=1.0, doc=r"The least capacity, over the least U: $t$") * np.ones(count)
     choices = Choices(assign=assign, score=score, **own)
 
-    rules = user_rows(cell, cell.users, choices, np.ones(count), cell.snr > 0)
+    rules = user_rows(cell, cell.users, choices, np.ones(count), cell.snr > 0, editable)
     for name, rows in rules.items():
         m.require(name, *rows, doc=_RULES.get(name) or _score_rule(cell))
     m.require(
@@ -99,7 +103,9 @@ def time_sharing(cell: Cell) -> tuple[ConicModel, Choices]:
     return m, choices
 
 
-def user_rows(cell: Cell, users: Ints, own: Choices, one: Any, links: Bools) -> dict[str, list[cp.Constraint]]:
+def user_rows(
+    cell: Cell, users: Ints, own: Choices, one: Any, links: Bools, editable: bool
+) -> dict[str, list[cp.Constraint]]:
     """The constraints that concern one user alone, with `one` in place of the constant 1."""
     devices, most, snr = cell.devices.at(users), cell.most_capacity[users], cell.snr[users]
     full_nats, pairs = np.log1p(snr), np.nonzero(links)
@@ -116,7 +122,8 @@ def user_rows(cell: Cell, users: Ints, own: Choices, one: Any, links: Bools) -> 
     if links.any():
         rows["shannon"] = [log_perspective(nats[pairs], own.assign[pairs], own.transmit_power[pairs], snr[pairs])]
     if isinstance(cell.utility, GeometricMean):
-        rows["logarithm"] = [exp_perspective(own.capacity_share, one, own.score)]
+        trace = cp.multiply(np.exp(lowest_score(cell, editable)[users]), one) if editable else 0
+        rows["logarithm"] = [exp_perspective(own.capacity_share + trace, one, own.score)]
     elif isinstance(cell.utility, Least):
         rows["no_user_below"] = [cp.multiply(cell.most_capacity.min() / most, own.score) <= own.capacity_share]
     return rows
@@ -135,12 +142,12 @@ def upper_limits(cell: Cell, users: Ints) -> dict[str, Floats]:
     }
 
 
-def lowest_score(cell: Cell) -> Floats:
-    """No user need have less than its own CPU gives."""
-    return np.log(cell.devices.most_local / cell.most_capacity)
+def lowest_score(cell: Cell, editable: bool) -> Floats:
+    """No user need have less than its own CPU gives. An edit may leave it nothing, so it is then lent a trace."""
+    return np.log(cell.devices.most_local / cell.most_capacity * (_TRACE if editable else 1.0))
 
 
-def finish(m: ConicModel, instance: CapacityInstance, **rest: Any) -> Formulation:
+def finish(m: ConicModel, instance: CapacityInstance, editable: bool, **rest: Any) -> Formulation:
     cell = instance.cell
     if isinstance(cell.utility, WeightedSum):
         worth = cell.utility.weight * cell.most_capacity / scale_of(cell).unit
@@ -165,8 +172,7 @@ def finish(m: ConicModel, instance: CapacityInstance, **rest: Any) -> Formulatio
         fidelity=Fidelity.RELAXATION,
         read=lambda: rounded(np.nan_to_num(m["assign"].value)),
         write=write,
-        **objective_terms(cell),
-        **rest,
+        **objective_terms(cell, editable) | rest,
     )
 
 

@@ -180,14 +180,15 @@ def _add_cpu_steps(m: pyo.ConcreteModel, scope: Scope, steps: int, tick: Tick, c
         on=m.place,
         doc=r"Whether β lies in a step of its grid, from one point to the next: $s_{jnk}$",
     )
-    end = "k+1" if charged == "upper" else "k"
+    # A relaxation must hold every true share, as a user may constrain it.
+    words, sign, end = ("the upper", "=", "k+1") if charged == "upper" else ("at least the lower", r"\ge", "k")
 
     @m.Constraint(
-        m.hosts, doc=rf"The share is the {charged} end of its step: $\beta_{{jn}} = \sum_k g_{{{end}}} s_{{jnk}}$"
+        m.hosts, doc=rf"The share is {words} end of its step: $\beta_{{jn}} {sign} \sum_k g_{{{end}}} s_{{jnk}}$"
     )
     def cpu_charged(m: Any, j: int, n: int) -> Any:
         tick()
-        return m.cpu[j, n] == (step[j, n].upper() if charged == "upper" else step[j, n].lower())
+        return m.cpu[j, n] == step[j, n].upper() if charged == "upper" else m.cpu[j, n] >= step[j, n].lower()
 
     @m.Constraint(m.hosts, doc=r"(5) The time at the upper end of the step: $t_{jn} = \sum_k s_{jnk} / g_{k+1}$")
     def processing_time(m: Any, j: int, n: int) -> Any:
