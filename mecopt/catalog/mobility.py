@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Literal
 
 from mecopt.core.dynamics import Dynamics
+from mecopt.core.lazy import functions_in
 from mecopt.core.method import Method
 from mecopt.core.options import Options, option
 from mecopt.core.problem import Figure, Problem
@@ -19,6 +20,8 @@ from mecopt.problems.mobility.sizes import (
     too_many_pairs,
     too_many_to_round,
 )
+
+_function = functions_in("mecopt.algorithms.mobility")
 
 
 class OmoraOptions(Options):
