@@ -15,12 +15,12 @@ def exact(instance: CapacityInstance, run: Run) -> None:
     offers = Offers(instance, run)
     if _by_subsets(instance, run.options):
         search_subsets(offers)
-        if run.bound <= run.objective * (1 + _FINEST_GAP):
-            return
-    if not run.closed:
+    if not run.closed and run.bound > run.objective * (1 + _FINEST_GAP):
         from mecopt.algorithms.capacity.search import search
 
         search(offers)
+    if not run.closed and offers.within_tolerance:
+        run.note("What is left of the gap is within the tolerance of the arithmetic; ask for a gap of 1e-7 or more.")
 
 
 def imports(instance: CapacityInstance, options: Any) -> list[str]:

@@ -3,6 +3,7 @@
 Capacities and rates are shares of each user's most. Powers do not appear: each cut holds their best use.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -29,6 +30,8 @@ BRANCHING = "outer approximation with water-level cuts, on HiGHS"
 
 _LEAST_SHARE = 1e-7
 _MOST_ROUNDS = 60
+_MOST_TIES = 10
+"""Assignments that the solver cannot tell from the best are ruled out one by one, and there may be billions."""
 _HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 _PLAIN_SEARCH = {"presolve": "off"} | {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
 """What is left is mostly the proof, and presolve is not safe with nearly parallel cuts."""
@@ -125,7 +128,7 @@ class Master:
             if outcome.value is None or outcome.duals is None or outcome.bound is None:
                 heed(outcome, run)
                 break
-            relaxed = self._read(outcome.bound)
+            relaxed = self._read()
             run.prove(self.scale.to_objective(relaxed.bound), "the linear relaxation with water-level cuts")
             heed(outcome, run)
             if run.closed or not self._separate(program.values(), accuracy):
@@ -136,6 +139,7 @@ class Master:
         """Solve as a MILP, cut off the points met, and repeat."""
         run, program, scale = self._run, self._program, self.scale
         met: list[Floats] = []
+        ties = itertools.count(1)
         # The pairs left out are in no solution that beats this.
         floor = scale.from_objective(run.cutoff()) if self._offers.best else -math.inf
 
@@ -145,6 +149,8 @@ class Master:
 
         def separate(_: LinearProgram) -> Iterator[Cuts]:
             meet(0)
+            if self._offers.within_tolerance and next(ties) > _MOST_TIES:
+                return
             for point in met[-5:]:
                 self._separate(point, _LEAST_SHARE)
             # Neither this assignment nor a part of it beats the best. That ends the loop if tolerances hide its cuts.
@@ -163,6 +169,8 @@ class Master:
 
         outcome = cut_loop(program, separate, limits, options=_PLAIN_SEARCH, on_incumbent=meet, on_bound=prove)
         heed(outcome, run)
+        if outcome.termination is Termination.FAILED:
+            run.note(" ".join(["The search ends here, as its solver failed.", *outcome.notes]))
         return outcome.termination
 
     def _add_objective(self) -> None:
@@ -236,7 +244,7 @@ class Master:
             added += self._program.add_rows(cuts.violated(point, max(accuracy, _LEAST_SHARE))).size
         return added
 
-    def _read(self, bound: float) -> Relaxed:
+    def _read(self) -> Relaxed:
         """Extends the LP's duals to the missing pairs, by raising each subcarrier's price to its best bid."""
         program, present = self._program, self._assign != NONE
         duals = np.maximum(program.duals(self._rows), 0.0)
@@ -252,7 +260,7 @@ class Master:
             weight = np.maximum(program.duals(self._no_user_below), 1e-12) / self._most
             utility = WeightedSum(weight / self.scale.per_score)
         return Relaxed(
-            bound=bound + excess,
+            bound=program.certified_bound() + excess,
             excess=excess,
             shares=self._shares(program.values()),
             regret=price - bids,

@@ -2,13 +2,17 @@
 
 from collections.abc import Callable
 
-from mecopt.algorithms.capacity.heuristics import assign_in_rounds
-from mecopt.algorithms.capacity.subsets import Subsets, is_small
+from mecopt.algorithms.capacity.heuristics import assign_in_rounds, strongest_users
+from mecopt.algorithms.capacity.offers import Offers
+from mecopt.algorithms.capacity.subsets import Subsets, find_any, is_small
 from mecopt.algorithms.formulated import solve_formulation
 from mecopt.core.formulation import Formulation
 from mecopt.core.run import Run
 from mecopt.problems.capacity.data import CapacityInstance
 from mecopt.problems.capacity.needs import competing
+
+_MOST_FOR_GREEDY = 64
+"""It may take a round for each subcarrier, and the time belongs to the model."""
 
 
 def minlp(instance: CapacityInstance, run: Run) -> Formulation:
@@ -40,13 +44,17 @@ def sdp(instance: CapacityInstance, run: Run) -> Formulation:
 def _solving(formulate: Callable[[CapacityInstance, Run], Formulation]) -> Callable[[CapacityInstance, Run], None]:
     def solve(instance: CapacityInstance, run: Run) -> None:
         cell = instance.cell
-        if (known := run.check(assign_in_rounds(cell, run.check_time))).objective is not None:
+        few = len(cell.subcarriers) <= _MOST_FOR_GREEDY
+        known = run.check(assign_in_rounds(cell, run.check_time) if few else strongest_users(instance))
+        if known.objective is not None:
             run.within_reach(known.objective)
         solve_formulation(formulate(instance, run), run)
         if (proof := run.findings.infeasible) is None:
             return
         run.note(proof)
-        run.infeasible(Subsets(cell, run).conflict() if is_small(cell) else competing(cell.needy))
+        run.infeasible(competing(cell.needy))
+        if is_small(cell):
+            find_any(Subsets(cell, run), Offers(instance, run))  # narrows the cause, or contradicts the solver
 
     return solve
 

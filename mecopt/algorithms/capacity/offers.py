@@ -16,6 +16,11 @@ class Offers:
         self.instance, self.cell, self.run = instance, instance.cell, run
         self.best: Allocation | None = None
 
+    @property
+    def within_tolerance(self) -> bool:
+        """Whether the gap that is left is too fine for a solver to see."""
+        return self.run.bound <= self.run.objective * (1 + 1e-7)
+
     def __call__(self, assignment: Ints) -> Allocation | None:
         """The assignment's optimal powers, or None if it misses a requirement. Silent subcarriers are left free."""
         try:

@@ -30,7 +30,9 @@ def search(offers: Offers) -> None:
     if run.closed:
         return
     root = _relax(offers, start, liking)
-    if isinstance(root, Relaxed) and not run.closed:
+    if root is Termination.INFEASIBLE:
+        run.infeasible(competing(cell.needy))
+    elif isinstance(root, Relaxed) and not run.closed:
         # Under max-min only the weakest users have duals, which say nothing of what the others could use.
         appeal = liking if isinstance(cell.utility, Least) else -root.regret - 1e-9 / (1 + liking)
         _polish(offers, rounded(root.shares), appeal, passes=4, rounds=30)
@@ -94,23 +96,18 @@ def _relax(offers: Offers, start: Ints, liking: Floats) -> Relaxed | Termination
 
 def _branch(offers: Offers, root: Relaxed | Termination) -> None:
     cell, run = offers.cell, offers.run
-    if root is not Termination.INFEASIBLE:
-        pairs, tangents = cell.usable, _tangents_at(offers, offers.best.assignment if offers.best else _draft(cell))
-        if isinstance(root, Relaxed):
-            tangents = tangents.plus(root.tangents)
-            if offers.best:
-                pairs = pairs & promising_pairs(cell, root, offers.best, run.cutoff())
-        if pairs.sum() > _MOST_PAIRS:
-            run.note(
-                f"The search ends here, as {pairs.sum():,} pairs of user and subcarrier are too many to branch on."
-            )
-            return
-        if Master(offers, pairs, tangents).branch() is not Termination.INFEASIBLE:
-            return
-    if offers.best and root is not Termination.INFEASIBLE:
-        run.prove(run.cutoff(), BRANCHING)
-    else:
-        run.infeasible(competing(cell.needy))
+    pairs, tangents = cell.usable, _tangents_at(offers, offers.best.assignment if offers.best else _draft(cell))
+    if isinstance(root, Relaxed):
+        tangents = tangents.plus(root.tangents)
+        if offers.best:
+            pairs = pairs & promising_pairs(cell, root, offers.best, run.cutoff())
+    if pairs.sum() > _MOST_PAIRS:
+        run.note(f"The search ends here, as {pairs.sum():,} pairs of user and subcarrier are too many to branch on.")
+    elif Master(offers, pairs, tangents).branch() is Termination.INFEASIBLE:
+        if offers.best:
+            run.prove(run.cutoff(), BRANCHING)
+        else:
+            run.infeasible(competing(cell.needy))
 
 
 def _server_binds(cell: Cell, least: float) -> bool:

@@ -121,8 +121,10 @@ class Subsets:
         return competing(held, f"they must offload at least {needed}, and the server has {present}")
 
 
-def _find_any(subsets: Subsets, offers: Offers) -> None:
+def find_any(subsets: Subsets, offers: Offers) -> None:
+    """Offers a solution, or proves that there is none. The proof is told first, as narrowing its cause takes time."""
     if (assignment := subsets.lightest(subsets.least_rate)) is None:
+        offers.run.infeasible(competing(offers.cell.needy))
         offers.run.infeasible(subsets.conflict())
     else:
         offers(assignment)
@@ -136,7 +138,7 @@ def _raise_least(subsets: Subsets, offers: Offers) -> None:
         run.prove(table.value * _MARGIN, _WHY)
         offers(subsets.assignment(table.best_masks()))
     if offers.best is None:
-        _find_any(subsets, offers)
+        find_any(subsets, offers)
     while offers.best and run.bound > (target := run.objective * (1 + 5e-10)):
         assignment = subsets.lightest(bundles.least_rate(np.maximum(offers.cell.required[bundles.users], target)))
         if assignment is None:
@@ -166,7 +168,7 @@ class _PricedSearch:
         offers, run = self._offers, self._offers.run
         self._add_price(0.0)
         if offers.best is None:
-            _find_any(self._subsets, offers)
+            find_any(self._subsets, offers)
         while offers.best and not run.closed and self._add_price(offers.best.price or 0.0):
             pass
         if offers.best and not run.closed:
