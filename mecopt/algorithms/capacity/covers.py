@@ -60,7 +60,7 @@ class _Sets(NamedTuple):
     """The least price that it has passed over."""
 
     def where(self, kept: Bools | Ints) -> "_Sets":
-        return self._make(column[kept] for column in self)
+        return _Sets(self.user[kept], self.ranks[kept], self.cost[kept], self.gain[kept], self.passed[kept])
 
 
 def can_price(cell: Cell, target: Floats) -> bool:

@@ -25,7 +25,7 @@ _MOST_PRICES, _MOST_SPLITS = 24, 3000
 
 def is_small(cell: Cell) -> bool:
     users, subcarriers = cell.snr.shape
-    return subcarriers <= _MOST_SUBCARRIERS and users * 3.0**subcarriers <= _MOST_STEPS
+    return subcarriers <= _MOST_SUBCARRIERS and bool(users * 3**subcarriers <= _MOST_STEPS)
 
 
 def search_subsets(offers: Offers) -> None:
