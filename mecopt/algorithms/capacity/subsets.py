@@ -24,7 +24,7 @@ _MOST_PRICES, _MOST_SPLITS = 24, 3000
 
 
 def is_small(cell: Cell) -> bool:
-    users, subcarriers = cell.snr.shape
+    users, subcarriers = len(cell.users), len(cell.subcarriers)
     return subcarriers <= _MOST_SUBCARRIERS and bool(users * 3**subcarriers <= _MOST_STEPS)
 
 
