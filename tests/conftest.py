@@ -1,4 +1,5 @@
 import json
+import signal
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +22,12 @@ class Case:
 def _load_case(name):
     path = CASES / f"{name}.json"
     return Case(path, mecopt.load(path), json.loads(path.with_suffix(".expected.json").read_text(encoding="utf-8")))
+
+
+def pytest_configure():
+    # A job in the background of a shell ignores Ctrl-C, and so would the commands that the tests interrupt.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_generate_tests(metafunc):

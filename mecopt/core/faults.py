@@ -66,7 +66,7 @@ def shown(value: Any) -> str:
         return "a huge whole number"
     if isinstance(value, Unreadable):
         return "unreadable"
-    if isinstance(value, list | tuple) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
         return "a list"
     if isinstance(value, dict):
         return "an object"

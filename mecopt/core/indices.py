@@ -28,7 +28,7 @@ def read_indices(value: Any, field: Field, axes: Axes, context: Context, at: Loc
         # A vector. Only where there is one entity to choose from can a 1 be a mark, and no index.
         if context.lengths.get(field.into) != 1 or marks.size != shape[0] or not marks.any():
             return read_array(value, field, axes, context, at)
-        marks = marks.reshape(shape)
+        marks = marks.reshape(marks.size, 1)
     elif follows_instance:
         marks = marks.T if marks.shape != shape else _either_way(marks, field, at)
     if marks.shape != shape:

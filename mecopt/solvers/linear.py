@@ -330,7 +330,7 @@ class LinearProgram:
     def certified_bound(self) -> float:
         """What the last LP's multipliers prove within the columns' own bounds. Its reduced costs add to this."""
         form = self._form
-        return form.sign * linear_lagrangian(form, self._duals()).minimum(Box(form.lower, form.upper))
+        return float(form.sign * linear_lagrangian(form, self._duals()).minimum(Box(form.lower, form.upper)))
 
     def write_back(self) -> None:
         """Put the last point into the model's variables."""
