@@ -223,7 +223,7 @@ def test_an_old_python_gets_a_clear_message():
 
 def test_the_constraints_pin_every_dependency_and_hold_no_url():
     lines = (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()
-    pins = [re.fullmatch(r'([a-z0-9-]+)==[\w.]+(; python_version [<>=]+ "[\d.]+")?', line) for line in lines]
+    pins = [re.fullmatch(r'([a-z0-9-]+)==[\w.]+(; python_(?:full_)?version [<>=]+ "[\d.]+")?', line) for line in lines]
     assert [line for line, pin in zip(lines, pins, strict=True) if not pin and not line.startswith("# ")] == []
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     needed = project["dependencies"] + [each for extra in project["optional-dependencies"].values() for each in extra]
