@@ -67,6 +67,14 @@ import os, shutil, sysconfig
 shutil.rmtree(os.path.join(sysconfig.get_path("purelib"), "mecopt"), ignore_errors=True)
 """
 
+# Where PYTHONDONTWRITEBYTECODE is set, every start would compile mecopt and conda's standard library again.
+COMPILE_AHEAD = """
+import compileall, sys, sysconfig
+compileall.compile_dir("mecopt", quiet=2)
+if sys.prefix == sys.base_prefix:
+    compileall.compile_dir(sysconfig.get_path("stdlib"), quiet=2)
+"""
+
 
 class SetupFailed(Exception):
     """The environment cannot be built. The message says why, and what to do."""
@@ -229,6 +237,7 @@ class Builder:
         try:
             self.pip_install(python, "--editable", f".[{extras}]")
             self.call(python, "-c", REMOVE_COPIED_DATA)
+            self.call(python, "-c", COMPILE_AHEAD)
         except subprocess.CalledProcessError:
             raise SetupFailed("pip failed, for the reason above. The first run needs the network; try again.") from None
 

@@ -31,7 +31,7 @@ printf '%s|' "$name" "$$" "$PWD" "$OPENBLAS_NUM_THREADS" "$@"; echo
 
 def fake_run(command, **options):
     marks = {"py-rattler": "rattler", run.INSTALL_FROM_CONDA_FORGE: "conda", "import cyipopt": "ipopt",
-             "venv": "venv", "--editable": "pip", run.REMOVE_COPIED_DATA: "tidy"}
+             "venv": "venv", "--editable": "pip", run.REMOVE_COPIED_DATA: "tidy", run.COMPILE_AHEAD: "compile"}
     step = next(step for mark, step in marks.items() if mark in command)
     with (run.ROOT / "steps").open("a") as log:
         print(json.dumps([step, *command]), file=log)
@@ -96,7 +96,7 @@ def wait_for(process, text):
     assert any(text in line for line in process.stderr), f"it ended without saying '{text}'"
 
 
-BUILD = ["rattler", "conda", "ipopt", "pip", "tidy"]
+BUILD = ["rattler", "conda", "ipopt", "pip", "tidy", "compile"]
 
 
 @pytest.fixture
@@ -154,7 +154,7 @@ def test_without_conda_forge_it_falls_back_on_a_venv_and_says_so(checkout, step)
     run = checkout.run(FAIL=step)
     assert run.returncode == 0
     assert "plain venv" in run.err
-    assert checkout.steps()[-4:] == [step, "venv", "pip", "tidy"]
+    assert checkout.steps()[-5:] == [step, "venv", "pip", "tidy", "compile"]
 
 
 @pytest.mark.parametrize(("steps", "advice"), [("pip", "needs the network"), ("conda venv", "python3-venv")])
@@ -165,7 +165,7 @@ def test_a_failed_build_is_explained_and_tried_again(checkout, steps, advice):
     assert advice in run.err
     assert "Traceback" not in run.err
     assert checkout.run().returncode == 0
-    assert checkout.steps()[-5:] == BUILD
+    assert checkout.steps()[-6:] == BUILD
 
 
 def test_ctrl_c_ends_a_build_without_a_fall_back_and_the_next_run_recovers(checkout):
