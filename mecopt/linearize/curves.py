@@ -111,7 +111,7 @@ def power(exponent: float, *, scale: float = 1.0) -> Curve:
     return Curve(
         lambda x: scale * x**exponent,
         lambda x: scale * exponent * x ** (exponent - 1),
-        is_convex=scale * exponent * (exponent - 1) >= 0,
+        is_convex=(0 < exponent < 1) == (scale < 0),
         least=-math.inf if exponent > 0 and exponent % 2 == 0 else 0.0,
     )
 

@@ -113,6 +113,11 @@ def test_a_function_of_single_numbers_will_do():
     assert lin.chords(lin.concave(math.log), [1, 2, 4]).error == pytest.approx(lin.chords(lin.log(), [1, 2, 4]).error)
 
 
+@pytest.mark.parametrize("curve", [lin.log, lin.log1p, lin.exp, lin.sqrt, lin.square, lin.reciprocal])
+def test_only_a_negative_scale_turns_a_row_round(curve):
+    assert curve(scale=0).is_convex == curve().is_convex != curve(scale=-1).is_convex
+
+
 def test_a_link_without_gain_has_a_rate_of_zero():
     for make in (lin.tangents, lin.chords):
         assert make(lin.log1p(0.0), [0, 1], steps=4).error == 0
