@@ -17,7 +17,7 @@ from mecopt.problems.capacity.needs import competing
 from mecopt.problems.capacity.utilities import Additive
 
 _WHY = "dynamic programming over the subsets of subcarriers"
-_MARGIN = 1 + 1e-10
+_MARGIN, _ROUNDING = 1 + 1e-10, 3e-16
 _MOST_SUBCARRIERS, _MOST_STEPS = 12, 3e7
 _VECTOR_BITS = 8
 _MOST_PRICES, _MOST_SPLITS = 24, 3000
@@ -182,9 +182,14 @@ class _PricedSearch:
         table = subsets.table(self._utility.response(subsets.bundles, price, subsets.least_rate)[0])
         self._tables[price] = table
         if (value := table.value) > -np.inf:
-            self._offers.run.prove(self._bound(value + price * subsets.cell.server), _WHY)
+            self._offers.run.prove(self._bound(value + self._rent(price)), _WHY)
             self._offers(subsets.assignment(table.best_masks()))
         return True
+
+    def _rent(self, price: float) -> float:
+        """γ S, rounded up. It can dwarf the scores, and then nearly cancels against what the users pay."""
+        cell = self._subsets.cell
+        return price * cell.server * (1 + _ROUNDING * (len(cell.users) + 4))
 
     def _bound(self, score: float) -> float:
         return self._utility.from_score(score) * _MARGIN
@@ -195,7 +200,7 @@ class _PricedSearch:
         cell, taken = self._subsets.cell, partial.masks
         user, left = len(cell.users) - 1 - len(taken), (1 << len(cell.subcarriers)) - 1 - sum(taken)
         settled = {
-            price: table.own[cell.users[user + 1 :], list(taken)].sum() + price * cell.server
+            price: table.own[cell.users[user + 1 :], list(taken)].sum() + self._rent(price)
             for price, table in self._tables.items()
         }
         if user < 0:

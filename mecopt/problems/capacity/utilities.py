@@ -39,7 +39,8 @@ class Additive(Utility):
         """The rate that maximises score − `price` × rate."""
 
     def priority(self, users: Ints, point: Point) -> Floats:
-        return self.slope(users, point.capacity) * (1 - point.sacrifice)
+        """Never negative, even by rounding: it becomes the server's price, and a negative one proves no bound."""
+        return self.slope(users, point.capacity) * np.maximum(1 - point.sacrifice, 0.0)
 
     def response(self, bundles: Bundles, price: float, least_rate: Floats) -> tuple[Floats, Floats]:
         """The most of score − `price` × rate above a least rate (−∞ if that is infinite), and the rate for it."""

@@ -62,6 +62,16 @@ def test_a_failure_of_the_solver_is_named_and_leaves_a_valid_bound(load_case, mo
     assert result.bound >= case.expected["objective"]
 
 
+@pytest.mark.parametrize("utility", ["sum", "proportional"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_bound_survives_a_requirement_that_takes_nearly_all_of_a_dear_server(seed, utility):
+    # User 1 gets 1e-12 of the server and sets its price, so the price of all of it dwarfs the objective.
+    instance = mecopt.generate("capacity", seed=seed, users=2, subcarriers=3, utility=utility, path_gain=1e3)
+    users = {"users.required": [1e9, 0], "users.max_cpu": [1, 1e-3], "users.weight": [1e-13, 1]}
+    instance = mecopt.load(instance, set=users | {"server_cpu": 1e9 - 1 + 1e-3 * seed})
+    assert mecopt.solve(instance, gap=1e-6).status == "optimal"
+
+
 @pytest.mark.parametrize("seed", range(9))
 def test_screening_keeps_the_optimum_when_no_local_search_has_found_it(seed, monkeypatch):
     for module in (search, targets):
