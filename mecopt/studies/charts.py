@@ -18,6 +18,7 @@ PERCENT = "%"
 """As an axis's unit: the values are fractions, and are shown as percentages."""
 
 _MOST_MARKERS = 12
+_ROUNDING = 1e-5
 _HATCHES = ("////", "....", "\\\\\\\\", "xxxx", "----", "||||")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -79,6 +80,7 @@ class Chart:
             else:
                 _draw_curve(axes, series, x, y, margin)
         if axes.get_yscale() == "linear":
+            _keep_rounding_flat(axes)
             _hold_intervals_in_check(axes, _finite([*(each.y for each in self.series), *ends]) / up, self.y, up)
         axes.set_title(wrapped(self.title, 44))
 
@@ -127,6 +129,13 @@ def _spans_decades(known: Floats, side: str) -> bool:
     return bool(known[-1] > 15 * known[0] and ratios.max() / ratios.sum() < steps.max() / steps.sum())
 
 
+def _keep_rounding_flat(axes: Axes) -> None:
+    """Values that differ by rounding alone would fill the chart, under ticks that all read the same."""
+    bottom, top = axes.get_ylim()
+    if top - bottom < _ROUNDING * abs(top):
+        axes.set_ylim(bottom - 0.05 * abs(top), top + 0.05 * abs(top))
+
+
 def _hold_intervals_in_check(axes: Axes, values: Floats, axis: Axis, size: float) -> None:
     """The wide intervals of a few draws run off the chart, rather than carry it to values that cannot occur."""
     if len(values) and values[0] >= 0:
@@ -146,6 +155,8 @@ def _draw_curve(axes: Axes, series: Series, x: Floats, y: Floats, margin: Floats
         shape |= {"color": "#d0d0d0", "linewidth": 3}
     every = max(1, math.ceil(len(x) / _MOST_MARKERS)) if series.line else 1
     axes.plot(x, y, label=legend_label(series.label), markevery=every, zorder=3 - (series.style is None) / 2, **shape)
+    # A point with no value keeps its place on the axis.
+    axes.update_datalim(np.column_stack([x, np.ones_like(x)]), updatey=False)
     if np.isfinite(margin).any():
         # An interval that reaches below zero must not decide the range of a logarithmic axis.
         low = np.where(y - margin > 0, y - margin, np.nan) if axes.get_yscale() == "log" else y - margin

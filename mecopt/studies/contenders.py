@@ -15,6 +15,7 @@ from mecopt.running.isolated import SECONDS_TO_LOAD
 from mecopt.running.requests import Request, make_request, resolve
 from mecopt.running.worker import Worker, WorkerStopped
 from mecopt.running.worker_side import Channel
+from mecopt.solvers.registry import solver_info
 from mecopt.studies.cases import Changes
 from mecopt.studies.digests import digest
 from mecopt.studies.spec import Document, Entry, Spec
@@ -113,6 +114,8 @@ def _require_solver(solver: str, choices: Sequence[str]) -> None:
     if solver not in choices:
         advice = f"use {' or '.join(choices)}" if choices else "it takes no choice of solver"
         raise InputError(f"it cannot run on {solver}; {advice}.")
+    if not (info := solver_info(solver)).available:
+        raise InputError(f"its solver, {solver}, is not available; {info.hint}.")
 
 
 def _relative(reference: str, folder: Path) -> str:

@@ -82,11 +82,11 @@ class Results:
         return np.asarray(values.mean(axis=1))
 
     def lists(self, method: str, key: str) -> list[Floats]:
-        """A metric that is a list, from each draw that has it, at the first point."""
+        """A metric that is a list, from each draw at the first point. As for `mean`, every draw must have it."""
         runs = [self.table.metrics_at(self.points[0], draw, self._index(method)) for draw in range(self.table.shape[1])]
-        if not (found := [np.array(metrics[key], dtype=float) for metrics in runs if metrics.get(key) is not None]):
-            raise Undecided(f"{method} has no {key.replace('_', ' ')}.")
-        return found
+        if lacking := sum(metrics.get(key) is None for metrics in runs):
+            raise Undecided(f"{method} has no {key.replace('_', ' ')} in {lacking:,} of {len(runs):,} runs.")
+        return [np.array(metrics[key], dtype=float) for metrics in runs]
 
     def curve(self, method: str, key: str = "objective", **looks: Any) -> list[Series]:
         """The method's curve, if it has any value. `looks` replace fields of the series."""

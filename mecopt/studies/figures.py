@@ -1,14 +1,15 @@
 """Which figures a study has, and their captions."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from mecopt.core.units import percent
 from mecopt.studies.canvas import Drawing, draw
 from mecopt.studies.cases import slug
-from mecopt.studies.charts import PERCENT, Axis, Chart
+from mecopt.studies.charts import Chart
 from mecopt.studies.naming import figure_of, loss_of, plotted
 from mecopt.studies.quality_charts import Quality
 from mecopt.studies.sweep_charts import running_mean_chart, sweep_charts
@@ -16,8 +17,8 @@ from mecopt.studies.table import Table
 
 _MOST_PANELS = 9
 _SKEWED = 10.0
-_DECADES = 100.0
-LACKING = "A hollow marker with −n lacks n instances."
+_BAND = "The mean optimum, over the instances with a known solution, is proven to lie in the grey band."
+LACKING = "A hollow marker with −n lacks n instances, and a curve has no point where it lacks all."
 
 
 def value_figures(table: Table) -> Iterator[Drawing]:
@@ -25,7 +26,7 @@ def value_figures(table: Table) -> Iterator[Drawing]:
     plan = table.plan
     for key in plotted(plan):
         charts, label = sweep_charts(table, key), figure_of(plan, key).label
-        band = " The mean optimum is proven to lie in the grey band." if any(chart.band for chart in charts) else ""
+        band = f" {_BAND}" if any(chart.band for chart in charts) else ""
         if band and any(contender.changes for contender in plan.contenders):
             band += " It does not bind a method with settings of its own."
         yield from _pages(slug(key), f"{label.capitalize()}: means with 95% intervals.{band} {LACKING}", charts)
@@ -35,7 +36,8 @@ def value_figures(table: Table) -> Iterator[Drawing]:
             yield from _pages(f"{slug(key)}-median", caption, medians)
     if plan.simulates:
         charts = [running_mean_chart(table, point) for point in range(len(plan.points))]
-        yield from _pages("running-mean", "The mean cost up to each slot, averaged over the traces.", charts)
+        caption = "The mean cost up to each slot, averaged over the traces. A curve that ends in −n lacks n of them."
+        yield from _pages("running-mean", caption, charts)
 
 
 def loss_figures(table: Table) -> Iterator[Drawing]:
@@ -43,17 +45,16 @@ def loss_figures(table: Table) -> Iterator[Drawing]:
     plan, quality = table.plan, Quality(table)
     if not quality.methods:
         return
+    scale = f"The axis is linear up to {percent(max(plan.gap, 1e-6))} and logarithmic beyond."
     caption = (
         f"{quality.label.capitalize()}, over all instances: the range, the quartiles, the median and the mean. "
-        f"The axis is linear up to {percent(max(plan.gap, 1e-6))} and logarithmic beyond. "
-        "−n counts the instances with no figure."
+        f"{scale} −n counts the instances with no figure."
     )
     yield draw("excess", caption, [quality.distribution], height=0.75 + 0.36 * len(quality.methods))
     if len(plan.points) > 1:
-        charts = [
-            _of_losses(chart, quality.label, plan.gap) for chart in sweep_charts(table, loss_of(plan).key, median=True)
-        ]
-        yield from _pages("excess-by-sweep", f"The median {quality.label} at each point. {LACKING}", charts)
+        charts = sweep_charts(table, loss_of(plan).key, median=True)
+        caption = f"The median {quality.label} at each point. {scale} {LACKING}"
+        yield from _pages("excess-by-sweep", caption, charts, quality.along_sweep)
 
 
 def time_figures(table: Table) -> Iterator[Drawing]:
@@ -78,19 +79,13 @@ def time_figures(table: Table) -> Iterator[Drawing]:
     yield draw("profile", f"{caption}A run with no figure never counts.", panels)
 
 
-def _of_losses(chart: Chart, label: str, gap: float) -> Chart:
-    """Where losses span decades the axis is logarithmic, and a method that loses nothing has no place on it."""
-    losing = [series for series in chart.series if np.nanmax(np.asarray(series.y)) > gap]
-    values = np.concatenate([np.empty(0), *(series.y for series in losing)])
-    log = bool(losing) and gap < np.nanmin(values) < np.nanmax(values) / _DECADES
-    return replace(chart, y=Axis(f"median {label}", PERCENT, log=bool(log)), series=losing if log else chart.series)
-
-
-def _pages(name: str, caption: str, charts: Sequence[Chart]) -> Iterator[Drawing]:
-    charts = [chart for chart in charts if chart.series]
-    for start in range(0, len(charts), _MOST_PANELS):
+def _pages(
+    name: str, caption: str, charts: Sequence[Chart], plot: Callable[[Chart, Axes], None] = Chart.__call__
+) -> Iterator[Drawing]:
+    panels = [partial(plot, chart) for chart in charts if chart.series]
+    for start in range(0, len(panels), _MOST_PANELS):
         page = f"-{start // _MOST_PANELS + 1}" if start else ""
-        yield draw(name + page, caption, charts[start : start + _MOST_PANELS])
+        yield draw(name + page, caption, panels[start : start + _MOST_PANELS])
 
 
 def _outliers_decide(means: Sequence[Chart], medians: Sequence[Chart]) -> bool:

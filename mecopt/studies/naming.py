@@ -1,5 +1,6 @@
 """What a study's quantities are called, and their units."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from mecopt.core.problem import Figure
@@ -80,7 +81,16 @@ def settings_of(plan: Plan, settings: Changes) -> str:
 
 def sweeps_of(plan: Plan) -> list[str]:
     """Each key of the sweep with its values."""
-    return [f"{key} = {', '.join(value_of(plan, key, x) for x in values)}" for key, values in plan.spec.sweep.items()]
+    return [f"{key} = {_values_of(plan, key, values)}" for key, values in plan.spec.sweep.items()]
+
+
+def _values_of(plan: Plan, key: str, values: Sequence[Any]) -> str:
+    """A unit that all of them share is written once."""
+    texts = [value_of(plan, key, value) for value in values]
+    units = {text.partition(" ")[2] for text in texts}
+    if setting_of(plan, key).unit and len(units) == 1:
+        texts[:-1] = [text.partition(" ")[0] for text in texts[:-1]]
+    return ", ".join(texts)
 
 
 def _field(record: Any, key: str) -> Field | None:

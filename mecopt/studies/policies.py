@@ -91,4 +91,5 @@ def _verdict(plan: Plan, run: Stored, reference: float | None) -> Verdict:
         metrics={VERSUS_REFERENCE: versus, **run["metrics"]},
         unproven=plan.spec.clairvoyant and run["bound"] is None,
         optimal=high is not None and high <= plan.gap,
+        unstable=run["metrics"]["stable"] is False,
     )

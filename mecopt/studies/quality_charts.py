@@ -1,6 +1,7 @@
 """The methods' losses and times over all instances: distributions, time against quality, and profiles."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from matplotlib.axes import Axes
 
 from mecopt.core.arrays import Floats
 from mecopt.studies.canvas import legend_label, look, short, wrapped
-from mecopt.studies.charts import PERCENT, Axis, set_up, tick_text
+from mecopt.studies.charts import PERCENT, Axis, Chart, set_up, tick_text
 from mecopt.studies.naming import loss_of
+from mecopt.studies.statistics import share_text
 from mecopt.studies.sweep_charts import style_of
 from mecopt.studies.table import Table
 
@@ -28,6 +30,7 @@ class Quality:
         self.losses = 100 * table.values(loss.key)[rows]
         self._seconds = table.values("seconds")[rows]
         self._optimal = table.flags["optimal"][rows]
+        self._solvable = ~table.flags["infeasible"][rows]
         self._linear = 100 * max(plan.gap, _LEAST_LINEAR_RANGE)
         self.methods = [m for m in range(table.shape[2]) if np.isfinite(self.losses[:, m]).any()]
         self.timed = [m for m in self.methods if np.isfinite(self._seconds[:, m]).any()]
@@ -43,7 +46,8 @@ class Quality:
             axes.barh(row, third - first, 0.5, first, facecolor="#e8e8e8", edgecolor=colour, linewidth=0.8, zorder=2.5)
             axes.plot(median, row, "|", color="black", markersize=11, markeredgewidth=1.6, label="median", zorder=3)
             axes.plot(losses.mean(), row, "D", color="black", markerfacecolor="white", label="mean", zorder=4)
-            optimal = "" if self._plan.simulates else f"{self._optimal[:, method].mean():.0%} optimal"
+            share = self._optimal[self._solvable[:, method], method].mean()
+            optimal = "" if self._plan.simulates else f"{share_text(share)}% optimal"
             lacking = len(self.losses) - len(losses)
             remark = ", ".join(filter(None, [optimal, f"−{lacking:,}" if lacking else ""]))
             names.append("\n".join(filter(None, [short(self._plan.contenders[method].label, 22), remark])))
@@ -51,6 +55,12 @@ class Quality:
         axes.set_ylim(len(names) - 0.5, -0.5)
         axes.grid(visible=False, axis="y")
         self._loss_axis(axes, "x", self.losses)
+
+    def along_sweep(self, chart: Chart, axes: Axes) -> None:
+        """A chart of median losses, on an axis with room for both none and an outlier."""
+        replace(chart, y=Axis("", PERCENT, log=False))(axes)
+        self._loss_axis(axes, "y", 100 * np.array([series.y for series in chart.series]))
+        axes.set_ylabel(wrapped(f"median {self.label} [{PERCENT}]", 38))
 
     def against_time(self, axes: Axes) -> None:
         times = {m: np.percentile(_finite(self._seconds[:, m]), [25, 50, 75]).clip(1e-7) for m in self.timed}

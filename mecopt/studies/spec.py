@@ -1,6 +1,7 @@
 """The spec of a study, as a TOML file or a dict states it. Only its form is checked here."""
 
 import json
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from mecopt.running.comparison import REFERENCE
 from mecopt.running.requests import GAP, TIME_LIMIT
 
 MOST_DRAWS = 1_000_000
+_BARE_KEY = "[A-Za-z0-9_-]+"
 
 SpecSource = str | PathLike[str] | Mapping[str, Any]
 
@@ -77,7 +79,7 @@ def read_spec(source: SpecSource, folder: Path | None = None) -> Document:
     """Raises `InputError`. The paths in a dict are relative to `folder`, by default the present one."""
     if isinstance(source, Mapping):
         data = _plain(source)
-        text = json.dumps(data, indent=2, ensure_ascii=False, default=_name_of)
+        text = _toml_text(data)
         name, folder = "the spec", folder or Path()
     elif isinstance(source, str | PathLike):
         text, data = read_toml(Path(source))
@@ -190,5 +192,30 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, PathLike) else value
 
 
-def _name_of(value: Any) -> str:
-    return str(getattr(value, "__name__", type(value).__name__))
+def _toml_text(data: Mapping[str, Any]) -> str:
+    """A dict as the file that would state it, so that the spec in a report can be copied and run."""
+    tables = {key: data[key] for key in ("set", "sweep") if isinstance(data.get(key), dict)}
+    lines = _toml_pairs({key: value for key, value in data.items() if key not in tables})
+    for key, table in tables.items():
+        lines += ["", f"[{key}]", *_toml_pairs(table)]
+    return "\n".join([*lines, ""])
+
+
+def _toml_pairs(table: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{key if re.fullmatch(_BARE_KEY, key) else _toml_value(key)} = {_toml_value(value)}"
+        for key, value in table.items()
+        if value is not None
+    ]
+
+
+def _toml_value(value: Any) -> str:
+    """A function, or any other object that TOML lacks, is given by its name."""
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_toml_pairs(value))} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml_value, value))}]"
+    if isinstance(value, float):
+        return repr(value)
+    plain = value if isinstance(value, str | int) else getattr(value, "__name__", type(value).__name__)
+    return json.dumps(plain, ensure_ascii=False)

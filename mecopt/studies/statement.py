@@ -71,13 +71,11 @@ def _against_the_optimum(table: Table) -> list[str]:
         "The feasibility and the objective of every solution were recomputed in the original model, "
         "with a relative tolerance of 1e-6 on each constraint."
     )
-    total, unproven, infeasible = (
-        int(table.flags[key].any(axis=2).sum()) for key in ("done", "unproven", "infeasible")
-    )
+    total, unproven, infeasible = map(table.instances, ("done", "unproven", "infeasible"))
     reference = "" if plan.reference is None else f"With {plan.contenders[plan.reference].label} as the reference, "
     share = f"{total - unproven - infeasible:,} of {counted(total, 'instance')}"
     proven = f"the optimum was proven to within {percent(plan.gap)} on {share}"
-    proven += f", and {infeasible:,} were proven infeasible." if infeasible else "."
+    proven += f", and infeasibility on {infeasible:,}." if infeasible else "."
     excess = (
         "A method's excess is its relative loss against the optimum. It is given as the interval between its loss "
         "against the best known solution and its loss against the tightest proven bound, which holds the true value."

@@ -33,6 +33,17 @@ def estimate(sample: Floats) -> Estimate:
     return Estimate(float(np.mean(values)), margin, float(np.median(values)))
 
 
+def count_of(sample: Floats) -> int:
+    """How many values its `estimate` rests on."""
+    return int(np.isfinite(sample).sum())
+
+
+def share_text(share: float) -> str:
+    """In whole percent, where only all is 100 and only none is 0."""
+    value = 100 * share
+    return f"{value:.0f}" if value in (0, 100) or 1 <= value <= 99 else "< 1" if value < 1 else "> 99"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Line:
     """One method at one point, or at all of them. Its fields are the columns of summary.csv; None is undefined."""
@@ -49,6 +60,7 @@ class Line:
     mean_bound: float | None
     """With `mean_best`, the proven band of the mean optimum over the solved instances."""
     mean_own_bound: float | None
+    count_own_bound: int
     mean_excess_low: float | None
     mean_excess_high: float | None
     median_excess_low: float | None
@@ -72,6 +84,8 @@ class Line:
     rejected: int
     skipped: int
     missing: int
+    unstable: int
+    """Runs over a trace whose backlog keeps growing."""
 
 
 def line_of(table: Table, point: int | slice, method: int) -> Line:
@@ -106,6 +120,7 @@ def line_of(table: Table, point: int | slice, method: int) -> Line:
         instances=len(solved),
         solved=int(solved.sum()),
         failed=int((~solved & ~bound_only & ~flag["infeasible"]).sum()),
+        count_own_bound=count_of(value["own_bound"]),
         bound_only=int(bound_only.sum()),
         undefined_gaps=int((solved & ~measured).sum()) if table.plan.measures_excess else 0,
         **defined,
@@ -114,14 +129,15 @@ def line_of(table: Table, point: int | slice, method: int) -> Line:
 
 
 def summary_rows(table: Table) -> list[dict[str, Any]]:
-    """A row for each point and method: the sweep's keys, a `Line`, and the mean of each metric."""
+    """A row for each point and method: the sweep's keys, a `Line`, and each metric's mean and count."""
     rows = []
     for point, method in np.ndindex(table.shape[0], table.shape[2]):
         line = asdict(line_of(table, point, method))
         row = {f"sweep.{key}" if key in line else key: value for key, value in table.plan.points[point].items()} | line
         for key, column in table.metrics.items():
-            mean = estimate(column[point, :, method]).mean
-            row[f"mean_metric.{key}" if f"mean_{key}" in row else f"mean_{key}"] = None if math.isnan(mean) else mean
+            name, sample = f"metric.{key}" if f"mean_{key}" in row else key, column[point, :, method]
+            mean = estimate(sample).mean
+            row |= {f"mean_{name}": None if math.isnan(mean) else mean, f"count_{name}": count_of(sample)}
         rows.append(row)
     return rows
 

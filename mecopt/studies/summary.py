@@ -1,18 +1,20 @@
 """The summary table in words and numbers that people read: for the terminal, the report and LaTeX alike."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
+from mecopt.core.arrays import Floats
 from mecopt.core.errors import suggest
-from mecopt.core.units import counted, percent, readable_unit
+from mecopt.core.units import counted, listed, percent, readable_unit
 from mecopt.reports.page import Grid
 from mecopt.reports.phrases import Scale, duration
 from mecopt.studies.naming import figure_of, plotted, setting_of, settings_of, value_of
 from mecopt.studies.plan import Plan
 from mecopt.studies.policies import VERSUS_REFERENCE
-from mecopt.studies.statistics import EVERY_POINT, Line, estimate, line_of
+from mecopt.studies.statistics import EVERY_POINT, Line, count_of, estimate, line_of, share_text
 from mecopt.studies.table import Table
 
 _DIGITS = 4
@@ -34,12 +36,12 @@ def summary_grid(table: Table, *, full: bool = True) -> Grid:
     labels = [*columns.items(), ("method", [line.method for line in lines])]
     figures = [(scale.heading(objective.label), [_mean(line, scale) for line in lines])]
     for key in ["mean_backlog"] if plan.simulates else [each.key for each in plan.problem.headline]:
-        figure, means = figure_of(plan, key), [estimate(table.values(key)[p, :, m]).mean for p, m in places]
-        own = _scale(means, figure.unit)
-        figures.append((own.heading(figure.label), ["" if math.isnan(x) else own.number(x, _DIGITS) for x in means]))
+        figure, samples = figure_of(plan, key), [table.values(key)[p, :, m] for p, m in places]
+        own = _scale([estimate(sample).mean for sample in samples], figure.unit)
+        figures.append((own.heading(figure.label), _means(samples, lines, partial(own.number, digits=_DIGITS))))
     if plan.simulates and plan.reference is not None:
-        means = [estimate(table.values(VERSUS_REFERENCE)[p, :, m]).mean for p, m in places]
-        figures.append(("above reference [%]", ["" if math.isnan(x) else _share(x) for x in means]))
+        samples = [table.values(VERSUS_REFERENCE)[p, :, m] for p, m in places]
+        figures.append(("above reference [%]", _means(samples, lines, _share)))
     return _grid(labels, [*figures, *_quality_columns(table, lines, full)], lines)
 
 
@@ -52,7 +54,7 @@ def overall_grid(table: Table) -> Grid:
 def caveats(line: Line) -> str:
     """What a reader must know beside the line's means."""
     kinds = {"failed": "failed", **_FAILURES, "bound_only": "bound only", "infeasible": "infeasible"}
-    kinds |= {"cut_short": "cut short", "undefined_gaps": "with no gap", "unproven": "unproven"}
+    kinds |= {"cut_short": "cut short", "undefined_gaps": "with no gap", "unproven": "unproven", "unstable": "unstable"}
     counts = {key: getattr(line, key) for key in kinds}
     if line.failed == sum(counts[key] for key in _FAILURES):
         del counts["failed"]
@@ -78,6 +80,8 @@ def legend(table: Table) -> str:
         text = "Means are over the runs that reached the end of their trace, ± their 95% interval."
         bound = " Excess is against the best plan that knows the whole trace and has no more backlog."
         return text + (bound if plan.spec.clairvoyant else "") + "".join(own)
+    if mine := [each.label for each in plan.contenders if each.request.by_user and not each.entry.solutions]:
+        own.append(f" The time of {listed(mine)} leaves out any completion of discrete decisions.")
     return (
         "Means are over the solved instances, ± their 95% interval. Excess is the relative loss against the optimum; "
         f"a range holds its true value. Optimal means proven within {percent(plan.gap)}.{''.join(own)}"
@@ -87,12 +91,16 @@ def legend(table: Table) -> str:
 def notices(table: Table) -> list[str]:
     """What limits the study as a whole."""
     plan, found = table.plan, []
-    if unproven := int(table.flags["unproven"].any(axis=2).sum()):
+    if unproven := table.instances("unproven"):
         what = (
             "A clairvoyant bound is lacking" if plan.simulates else f"The optimum is not proven to {percent(plan.gap)}"
         )
         more = "" if plan.reference is None else " A longer time limit would redo only the runs that were cut short."
         found.append(f"{what} on {counted(unproven, 'instance')}.{more if table.flags['cut_short'].any() else ''}")
+    if runs := _runs_with(table, "cut_short", but=plan.reference):
+        found.append(f"The time limit stopped {runs} early.")
+    if runs := _runs_with(table, "unstable"):
+        found.append(f"The backlog keeps growing in {runs}, so their cost does not pay for all the work that arrives.")
     if missing := int(table.flags["missing"].sum()):
         found.append(f"Files of solutions are missing for {counted(missing, 'run')}.")
     if errors := int(table.flags["errors"].sum()):
@@ -114,6 +122,13 @@ def size_of(table: Table) -> str:
 
 
 Column = tuple[str, list[str]]
+
+
+def _runs_with(table: Table, flag: str, but: int | None = None) -> str:
+    """As in "3 runs of greedy and milp", or nothing if no method other than `but` has any."""
+    totals = enumerate(table.flags[flag].sum(axis=(0, 1)).tolist())
+    counts = {table.plan.contenders[method].label: count for method, count in totals if count and method != but}
+    return f"{counted(sum(counts.values()), 'run')} of {listed(list(counts))}" if counts else ""
 
 
 def _quality_columns(table: Table, lines: Sequence[Line], full: bool) -> list[Column]:
@@ -156,12 +171,18 @@ def _mean(line: Line, scale: Scale) -> str:
     return f"{mean:.{decimals}f} ± {margin:.{decimals}f}"
 
 
+def _means(samples: Sequence[Floats], lines: Sequence[Line], text: Callable[[float], str]) -> list[str]:
+    """Those of a metric, each with its count if that is not the count of solved instances."""
+    cells = []
+    for sample, line in zip(samples, lines, strict=True):
+        count = count_of(sample)
+        over = "" if count == line.solved else f" (of {count:,})"
+        cells.append(text(estimate(sample).mean) + over if count else "")
+    return cells
+
+
 def _optimal(line: Line) -> str:
-    """Only all is 100, and only none is 0."""
-    if line.optimal_share is None or not line.solved:
-        return ""
-    value = 100 * line.optimal_share
-    return f"{value:.0f}" if value in (0, 100) or 1 <= value <= 99 else "< 1" if value < 1 else "> 99"
+    return share_text(line.optimal_share) if line.optimal_share is not None and line.solved else ""
 
 
 def _share(fraction: float) -> str:

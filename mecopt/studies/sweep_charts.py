@@ -90,7 +90,8 @@ def running_mean_chart(table: Table, point: int) -> Chart:
         if len(lengths) and len(draws := np.flatnonzero(slots[:, method] == lengths[counts.argmax()])):
             costs = np.mean([table.metrics_at(point, draw, method)[RUNNING_MEAN] for draw in draws.tolist()], axis=0)
             x = sampled_slots(int(slots[draws[0], method]))
-            series.append(Series(contender.label, x, costs, style_of(plan, method)))
+            lacking = (x == x[-1]) * (len(slots) - len(draws))
+            series.append(Series(contender.label, x, costs, style_of(plan, method), lacking=lacking))
     cost = Axis("mean cost so far", figure_of(plan, "objective").unit)
     return Chart(Axis("slot", log=False), cost, series, title=settings_of(plan, plan.points[point]))
 

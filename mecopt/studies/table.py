@@ -16,7 +16,8 @@ from mecopt.studies.verdicts import Stored, Verdict, judge
 
 NUMBERS = ("objective", "bound", "best", "excess_low", "excess_high", "seconds")
 _COLUMNS = ("draw", "instance", "method", "status", "stopped", *NUMBERS, "notes", "own_bound")
-_FLAGS = ("done", "infeasible", "unproven", "optimal", "cut_short", "errors", "rejected", "skipped", "missing")
+_FINDINGS = ("infeasible", "unproven", "optimal", "unstable")
+_FLAGS = ("done", *_FINDINGS, "cut_short", "errors", "rejected", "skipped", "missing")
 _MOST_MESSAGES = 2000
 
 
@@ -47,6 +48,14 @@ class Table:
     def values(self, key: str) -> Floats:
         """A column or a metric, with NaN for none."""
         return self.numbers[key] if key in self.numbers else self.metrics.get(key, self._empty())
+
+    def instances(self, flag: str) -> int:
+        """How many have a row with this flag. One that a method's own `set` changes counts as another."""
+        return sum(
+            int(self.flags[flag][point][:, group.shown].any(axis=1).sum())
+            for point, groups in enumerate(self.plan.groups)
+            for group in groups
+        )
 
     def metrics_at(self, point: int, draw: int, method: int) -> dict[str, Any]:
         """Those of one run, lists included."""
@@ -100,8 +109,8 @@ class Table:
         flags = _flags(verdict)
         for key, column in self.flags.items():
             column[at] = flags[key]
-        if verdict.notes and (flags["errors"] or (verdict.objective is None and verdict.own_bound is None)):
-            message = at[2], " ".join(verdict.notes[:3])
+        if flags["errors"] or (verdict.objective is None and verdict.own_bound is None):
+            message = at[2], " ".join(verdict.notes[:3]) or "It gave neither a solution nor a bound."
             if flags["errors"] and not self.first_error:
                 self.first_error = f"{self.plan.contenders[at[2]].label} on {self.plan.name(*at[:2])}. {message[1]}"
             known = message in self.failures or len(self.failures) < _MOST_MESSAGES
@@ -118,9 +127,7 @@ def _flags(verdict: Verdict) -> dict[str, bool]:
     missing = verdict.fault == "missing"
     return {
         "done": True,
-        "infeasible": verdict.infeasible,
-        "unproven": verdict.unproven,
-        "optimal": verdict.optimal,
+        **{key: getattr(verdict, key) for key in _FINDINGS},
         "cut_short": verdict.stopped == Stopped.TIME_LIMIT,
         "errors": not missing and (verdict.status == Status.ERROR or verdict.stopped == Stopped.ERROR),
         "rejected": verdict.status == Status.REJECTED,

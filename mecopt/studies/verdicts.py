@@ -41,6 +41,8 @@ class Verdict:
     """Neither the instance's optimum, to the gap asked for, nor its infeasibility is proven."""
     optimal: bool = False
     """The solution is proven to be within the gap asked for, by whichever method's bound."""
+    unstable: bool = False
+    """Over a trace, the backlog keeps growing."""
 
 
 def measure_for(plan: Plan, job: Job) -> Measure:

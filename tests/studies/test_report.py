@@ -14,13 +14,16 @@ import threading
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import mecopt
 from mecopt.cli import main
+from mecopt.reports.page import Grid
 from mecopt.studies.canvas import draw, look
 from mecopt.studies.charts import Axis, Chart, Series
-from mecopt.studies.statistics import estimate
+from mecopt.studies.latex import latex_table
+from mecopt.studies.statistics import estimate, share_text
 
 MARKUP = '<b id="bold">&amp;</b>'
 FORMULA = r"=1+1 $\x_{^}$ 50% #1 ../.."
@@ -60,6 +63,29 @@ def test_names_stay_text_in_csv_and_latex(study):
     assert len(rows) == 9
     assert len({len(re.findall(r"(?<!\\)&", row)) for row in rows}) == 1
     assert "1 in error" in latex
+
+
+@pytest.mark.parametrize("methods", [1, 4])
+def test_a_long_table_is_split_between_points_into_floats_that_fit_a_page(methods):
+    rows = [["" if row % methods else f"point {row}", f"row {row}"] for row in range(100)]
+    floats = latex_table(Grid(["x", "y"], rows, "ll"), "").split(r"\begin{table*}")[1:]
+    bodies = [re.findall(r"(.*) & row (\d+)", each) for each in floats]
+    assert [int(number) for body in bodies for _, number in body] == list(range(100))
+    assert all(len(body) <= 45 and body[0][0] for body in bodies)
+
+
+def test_only_all_is_a_hundred_percent():
+    assert list(map(share_text, (0, 0.001, 0.5, 0.999, 1))) == ["0", "< 1", "50", "> 99", "100"]
+
+
+def test_rounding_is_not_magnified_to_fill_a_chart():
+    Chart(Axis("x"), Axis("y"), [Series("a", [1, 2], [5, 5 + 1e-8], 0)])(axes := Figure().add_subplot())
+    assert np.ptp(axes.get_ylim()) > 0.1
+
+
+def test_a_point_with_no_value_stays_on_the_axis():
+    Chart(Axis("x"), Axis("y"), [Series("a", [1, 2, 3], [np.nan, 4, 5], 0)])(axes := Figure().add_subplot())
+    assert axes.get_xlim()[0] < 1
 
 
 def test_figures_fit_a_column_or_a_page_and_embed_real_fonts(study):

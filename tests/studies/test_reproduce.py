@@ -72,11 +72,13 @@ def test_every_figure_is_drawn_and_every_claim_is_tested(problem, tmp_path, monk
 
 def test_the_command_writes_the_figure_and_says_which_claims_fail(tmp_path, capsys, no_figures):
     assert main(["reproduce", "latency", "Fig. 3", "-o", str(tmp_path), "--workers", "1", "--json"]) == 0
-    slower, unbalanced, printed = json.loads(capsys.readouterr().out)["claims"]
+    slower, unbalanced, printed, order = json.loads(capsys.readouterr().out)["claims"]
     assert (slower["holds"], unbalanced["holds"], printed["holds"]) == (True, True, False)
+    assert order["verdict"] == "partly borne out", "max-down-snr is the slowest, but max-up-snr is the fastest"
     assert "2.46%, 7.88%, 5.71%" in slower["evidence"]
     with (tmp_path / "claims.csv").open(encoding="utf-8") as file:
-        assert [row["verdict"] for row in csv.DictReader(file)] == ["borne out", "borne out", "not borne out"]
+        verdicts = [row["verdict"] for row in csv.DictReader(file)]
+    assert verdicts == ["borne out", "borne out", "not borne out", "partly borne out"]
     assert "not borne out" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all((tmp_path / name).is_file() for name in ("figures/fig3.pdf", "figures/fig3.png", "fig3/results.csv"))
 
@@ -97,6 +99,12 @@ def test_a_claim_is_undecided_where_runs_are_lacking(tmp_path, monkeypatch, no_f
     (done,) = run(monkeypatch, tmp_path, "energy", "1", draws=1, set={"deadline": 0.1})
     assert [tested.verdict for tested in done.claims] == ["undecided"] * 2
     assert "cannot be drawn" in done.notices[0]
+
+
+def test_a_plateau_below_the_servers_speed_does_not_meet_its_limit(tmp_path, monkeypatch, no_figures):
+    sweep = {"subcarriers": [2, 20], "server_cpu": [1e9, 1e11]}
+    (done,) = run(monkeypatch, tmp_path, "capacity", "6", draws=1, gap=0.05, sweep=sweep)
+    assert done.claims[0].verdict == "partly borne out"
 
 
 def test_figures_are_chosen_by_number():

@@ -108,6 +108,7 @@ def test_a_crash_or_an_overrun_costs_one_row_and_only_those_are_redone(project):
     assert "signal 9" in study.rows[0]["notes"]
     assert "ValueError: no idea (mine.py, line" in study.rows[2]["notes"]
     assert [study.summary[0][key] for key in ("solved", "failed", "errors", "cut_short")] == [1, 3, 2, 1]
+    assert "The time limit stopped 1 run of mine early." in str(study)
     assert project.calls() == ALL
     for each in signals:
         each.unlink()

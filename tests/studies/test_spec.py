@@ -1,11 +1,13 @@
 """The whole spec is checked before any work starts."""
 
 import re
+import tomllib
 
 import pytest
 
 import mecopt
 from mecopt.cli import main
+from mecopt.studies.spec import read_spec
 
 FAULTS = [
     ({"drows": 3}, "no key 'drows'; did you mean 'draws'?"),
@@ -82,3 +84,16 @@ def test_the_command_exits_with_2_and_one_message(tmp_path, monkeypatch, capsys,
     assert main(["study", "spec.toml", *flags]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+def test_a_dict_is_shown_as_the_toml_that_states_it():
+    spec = {"problem": "capacity", "title": 'a "ζ"\n', "draws": 2, "reference": False, "time_limit": float("inf")}
+    spec |= {"set": {"users.power": [1e-3, 2]}, "methods": ["greedy", {"name": "milp", "options": {"steps": 8}}]}
+    assert tomllib.loads(read_spec(spec | {"plot": None}).text) == spec
+
+
+def test_a_solver_that_is_asked_for_and_missing_is_refused_before_any_work(project, monkeypatch):
+    monkeypatch.setenv("MECOPT_DISABLE_SOLVERS", "scip")
+    with pytest.raises(mecopt.InputError, match="scip, is not available; remove it from"):
+        project.run(methods=["greedy", {"name": "milp", "solver": "scip"}])
+    assert not project.output.exists()

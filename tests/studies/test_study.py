@@ -64,6 +64,13 @@ def test_a_method_with_its_own_set_is_measured_against_the_optimum_of_its_own_in
     assert "strong ran with power = 1 W" in (project.output / "table.tex").read_text(encoding="utf-8")
 
 
+def test_an_instance_that_a_method_changes_is_counted_apart(project):
+    needy = {"name": "exact", "label": "needy", "set": {"required": 1e12}}
+    project.run(draws=2, methods=["greedy", needy], reference="greedy")
+    report = (project.output / "report.html").read_text(encoding="utf-8")
+    assert "on 0 of 4 instances, and infeasibility on 2." in report
+
+
 def test_another_reference_leaves_the_optimum_unproven_and_says_so(project):
     study = project.run(draws=2, methods=["greedy", "local-only"], reference="greedy")
     assert [line["method"] for line in study.summary] == ["greedy", "local-only"]
@@ -131,6 +138,21 @@ def test_policies_are_compared_over_traces(project):
     assert remote["versus_reference"] == pytest.approx(remote["objective"] / exact["objective"] - 1)
     assert remote["running_mean_cost"][-1] == pytest.approx(alone.mean_cost)
     assert (stops["status"], stops["objective"], study.summary[1]["failed"]) == ("rejected", None, 2)
+
+
+def test_a_growing_backlog_and_a_mean_over_fewer_runs_are_marked(project):
+    def play_badly(instance):
+        if instance.name == "draw-0001":
+            raise ValueError("no idea")
+        return mecopt.solve(instance, "no-local").solution
+
+    spec = {"problem": "mobility", "mode": "simulate", "draws": 2, "methods": ["no-local"]}
+    spec |= {"reference": {"name": play_badly, "label": "bad"}, "set": {"slots": 60, "devices": 3, "servers": 2}}
+    spec["set"] |= {"devices.max_power": 1e-6, "min_rate": 0}
+    study = mecopt.study(spec, project.output, workers=1)
+    line = study.summary[0]
+    assert (line["solved"], line["count_versus_reference"], line["unstable"]) == (2, 1, 2)
+    assert all(text in str(study) for text in ("(of 1)", "2 unstable", "keeps growing"))
 
 
 def test_a_refuted_bound_is_raised_after_the_outputs_are_written(project, monkeypatch):

@@ -18,9 +18,10 @@ _SETTING = "The curves are the paper's Algorithm 3, each with its optimum in gre
 
 def _with_optimum(results: Results, method: str, label: str, style: int, key: str = "objective") -> list[Series]:
     optimum = ("exact", key) if key != "objective" else (method, "best")
+    name = "best known" if results.table.instances("unproven") else "optimum"
     return [
         *results.curve(method, key, label=label, style=style),
-        *results.curve(*optimum, label="optimum", style=None, markers=False, margin=np.nan),
+        *results.curve(*optimum, label=name, style=None, markers=False, margin=np.nan),
     ]
 
 
@@ -39,11 +40,12 @@ def _against_subcarriers(results: Results) -> list[Chart]:
 
 @claim("The total capacity rises quickly with the number of subcarriers, and soon meets the server's limit.")
 def _rises_to_a_ceiling(results: Results) -> Finding:
-    totals = np.array([part.mean(PAPER) for part in _by_server(results).values()])
-    reached = totals[:, results.x == 20][:, 0] / totals[:, -1]
+    totals = {speed: part.mean(PAPER) for speed, part in _by_server(results).items()}
+    reached = np.array([total[results.x == 20][0] / speed for speed, total in totals.items()])
     return Finding(
-        all(rising(total, 0.01) for total in totals) and reached.min() >= 0.9,
-        f"With 20 subcarriers the four servers reach {shares(reached)} of their total with 40. Soon is taken as 90%.",
+        np.logical_and([rising(total, 0.01) for total in totals.values()], reached >= 1),
+        f"With 20 subcarriers the total, which includes the users' own CPUs, is {shares(reached)} of each server's "
+        "speed. Soon is taken as 20 subcarriers, and a dip of 1% is allowed.",
     )
 
 

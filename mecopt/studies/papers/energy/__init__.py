@@ -15,7 +15,6 @@ _GEOMETRY = "The paper gives no geometry. Here each access point has a square ce
 def _convergence(results: Results) -> list[Chart]:
     optima, first, typical = results.values("exact")[0], [], []
     for style, start in enumerate(STARTS):
-        results.mean(start)  # The lists must line up with the draws.
         runs = results.lists(start, "energy_by_round")
         rounds = np.arange(max(map(len, runs)))
         excess = [

@@ -53,6 +53,13 @@ def _printed_latency(results: Results) -> Finding:
     return Finding(abs(optimum / _PRINTED_OPTIMUM - 1) <= 0.1, evidence)
 
 
+@claim("Of the baselines, max-cpu has the least latency and max-down-snr the most.")
+def _printed_order(results: Results) -> Finding:
+    up, down, cpu = (results.mean(method)[0] for method in BASELINES)
+    evidence = f"{', '.join(BASELINES)} take {numbers([up, down, cpu], 's')}; the paper prints 118, 175 and 103 ms."
+    return Finding([cpu < min(up, down), down > max(up, cpu)], evidence)
+
+
 @claim("The optimal association gains over all three baselines, along the whole sweep.")
 def _gains_everywhere(results: Results) -> Finding:
     excess = np.min([results.mean(method, "excess_low") for method in BASELINES], axis=0)
@@ -66,7 +73,7 @@ EXPERIMENTS = (
         title="the toy example",
         setting="Three sensors, access points and actuators on a band of 1 kHz, as printed.",
         draw=_toy_example,
-        claims=(_baselines_are_slower, _baselines_are_unbalanced, _printed_latency),
+        claims=(_baselines_are_slower, _baselines_are_unbalanced, _printed_latency, _printed_order),
     ),
     Experiment(
         name="fig4a",

@@ -69,7 +69,7 @@ def _use_of_stations(results: Results) -> list[Chart]:
 def _counts(results: Results) -> Finding:
     counts = np.concatenate([results.mean(method, "admitted") for method in BASELINES])
     return Finding(
-        np.allclose(counts, [12, 25, 27.5], rtol=0.1, atol=0),
+        np.isclose(counts, [12, 25, 27.5], rtol=0.1, atol=0),
         f"They admit {numbers(counts)}; bfg admits {numbers(results.mean('bfg', 'admitted'))}. Equal is within 10%.",
     )
 
@@ -100,12 +100,14 @@ def _wsbs_fails_early(results: Results) -> Finding:
     return Finding(admitted[0] >= 0.99 > admitted[1:].max(), evidence)
 
 
-@_at_each_power("bfg admits at least as many services as every baseline.")
+@_at_each_power("bfg admits more services than every baseline.")
 def _bfg_leads(results: Results) -> Finding:
     bfg, others = _admitted(results, "bfg"), np.max([_admitted(results, method) for method in BASELINES], axis=0)
-    return Finding(
-        (bfg > others)[~np.isclose(bfg, others)], f"bfg admits {shares(bfg)}, and the best baseline {shares(others)}."
-    )
+    evidence = f"bfg admits {shares(bfg)}, and the best baseline {shares(others)}."
+    if (both_admit_all := np.minimum(bfg, others) == 1).all():
+        raise Undecided(evidence)
+    ahead = (bfg > others) & ~np.isclose(bfg, others)
+    return Finding(ahead[~both_admit_all], f"{evidence} Points where both admit all do not count.")
 
 
 @_at_each_power("bfg is close to the optimum.")
