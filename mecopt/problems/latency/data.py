@@ -4,7 +4,7 @@ from functools import cached_property
 
 from mecopt.core.arrays import Floats, Ints
 from mecopt.core.schema import Instance, Record, Table, index, quantity, table
-from mecopt.problems.latency.network import Network, network_of
+from mecopt.problems.latency.network import Network, network_of, out_of_range
 
 
 class Sensors(Table):
@@ -42,7 +42,7 @@ class LatencyInstance(Instance):
         return network_of(self)
 
     def faults(self) -> list[str]:
-        return self.network.out_of_range()
+        return out_of_range(self)
 
 
 class Association(Record):

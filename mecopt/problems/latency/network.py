@@ -52,23 +52,6 @@ class Network:
         """c_k / F_m: each task's time alone on each server."""
         return self.work[:, None] / self.speed
 
-    def out_of_range(self) -> list[str]:
-        """The derived quantities that are too extreme to compute with."""
-        with np.errstate(all="ignore"):
-            derived = {
-                "an uplink's SNR (sensors.power × uplink_gain / noise_density / bandwidth)": self.uplink.snr,
-                "a downlink's SNR (access_points.power × downlink_gain / noise_density / bandwidth)": self.downlink.snr,
-                "sensors.input_size / bandwidth": self.uplink.demand,
-                "sensors.output_size / bandwidth": self.downlink.demand,
-                "a task's run time (sensors.input_size × sensors.cycles_per_bit / access_points.cpu)": self.run_time,
-            }
-        least, most = _RANGE
-        return [
-            f"{name} is {extreme[0]:.3g}, outside the supported {least:g} to {most:g}; check the units."
-            for name, values in derived.items()
-            if len(extreme := values[(values != 0) & ~((values >= least) & (values <= most))])
-        ]
-
 
 @np.errstate(all="ignore")
 def network_of(instance: "LatencyInstance") -> Network:
@@ -94,3 +77,26 @@ def network_of(instance: "LatencyInstance") -> Network:
     cut_off = downlink.sum_by_sensor((instance.downlink_gain[served] == 0) * 1.0, shape[0]) > 0
     work = sensors.input_size * sensors.cycles_per_bit
     return Network(uplink, downlink, served, work, access_points.cpu, (instance.uplink_gain > 0) & ~cut_off)
+
+
+@np.errstate(all="ignore")
+def out_of_range(instance: "LatencyInstance") -> list[str]:
+    """The derived quantities that are too extreme to compute with, those that have underflowed to 0 included."""
+    network, (least, most) = instance.network, _RANGE
+    up, down, sensors = network.uplink, network.downlink, np.arange(len(network.work))
+    faults = []
+
+    def check(values: Floats, rows: Ints, present: Bools | bool, name: str) -> None:
+        if len(extreme := np.argwhere(present & ~((values >= least) & (values <= most)))):
+            first = tuple(extreme[0])
+            found = f"{name.format(rows[first[0]], *first[1:])} is {values[first]:.3g}"
+            faults.append(f"{found}, outside the supported {least:g} to {most:g}; check the units.")
+
+    snr = "the SNR of {}_gain[{{}}][{{}}] (power × gain / noise_density / bandwidth; a gain of 0 means no link)"
+    check(up.snr, sensors, instance.uplink_gain > 0, snr.format("uplink"))
+    check(down.snr, network.served, instance.downlink_gain[network.served] > 0, snr.format("downlink"))
+    check(up.demand, sensors, True, "sensors[{}].input_size / bandwidth")
+    check(down.demand, down.sensor, True, "sensors[{}].output_size / bandwidth")
+    run_time = "the run time of sensors[{}] on access_points[{}] (input_size × cycles_per_bit / cpu)"
+    check(network.run_time, sensors, instance.sensors.cycles_per_bit[:, None] > 0, run_time)
+    return faults

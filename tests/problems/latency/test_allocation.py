@@ -81,3 +81,18 @@ def test_the_evaluator_names_each_broken_budget():
     verdict = mecopt.check(instance, solution | {"uplink_bandwidth": [500, 500, 500], "downlink_power": [1, 2, 0]})
     broken = {(each.constraint, each.index): each.amount for each in verdict.violations}
     assert broken == {("uplink_bandwidth", None): 500, ("downlink_power", 2): 1, ("download", 2): 2e4}
+
+
+@pytest.mark.parametrize(
+    ("changes", "where"),
+    [
+        ({"uplink_gain": [[1, 1, 1], [1, 1, 1e-60], [1, 1, 1]]}, "uplink_gain[1][2]"),
+        ({"uplink_gain": [[5e-324, 1, 1]] * 3, "sensors.power": 0.1}, "uplink_gain[0][0]"),
+        ({"downlink_gain": [[1, 5e-324, 1]] * 3, "access_points.power": 0.1}, "downlink_gain[0][1]"),
+        ({"sensors.output_size": [1, 1, 5e-324]}, "sensors[2].output_size"),
+    ],
+)
+def test_a_number_too_small_to_compute_with_is_refused_by_its_place(changes, where):
+    with pytest.raises(mecopt.InputError, match="outside the supported") as refusal:
+        mecopt.load("latency/fig3", set=changes)
+    assert where in str(refusal.value)
