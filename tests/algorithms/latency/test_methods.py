@@ -3,7 +3,9 @@ import pytest
 
 import mecopt
 from mecopt import catalog
+from mecopt.algorithms.latency import slices
 from mecopt.algorithms.latency.master import Master
+from mecopt.algorithms.latency.tabu import TabuSearch
 from mecopt.core.run import Run
 from mecopt.problems.latency.scope import scope_of
 from mecopt.solvers.linear import LinearProgram
@@ -105,6 +107,16 @@ def test_a_loose_proof_does_not_pass_the_optimum(changes):
     loose, tight = mecopt.solve(instance, gap=3e-3), mecopt.solve(instance, "exact,route=outer", gap=1e-6)
     assert loose.status == tight.status == "optimal"
     assert loose.bound <= tight.objective * (1 + 1e-9) <= loose.objective * (1 + 2e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_branching_on_pairs_finds_the_optimum_without_the_local_search(seed, monkeypatch):
+    monkeypatch.setattr(TabuSearch, "run", lambda *_: None)
+    monkeypatch.setattr(slices, "_MOST_FILLINGS", 0)
+    instance = cell(4, 2, seed=seed)
+    result, optimum = mecopt.solve(instance, "exact,route=slices"), mecopt.solve(instance, "brute-force").objective
+    assert result.status == "optimal"
+    assert result.bound <= optimum * (1 + 1e-9) <= result.objective * (1 + 2e-9)
 
 
 def test_a_seed_gives_one_answer():
