@@ -39,7 +39,7 @@ def _instances(plan: Plan) -> str:
 
 
 def _own_settings(plan: Plan) -> list[str]:
-    measured = "" if plan.simulates else ", and measured against the optimum under that setting"
+    measured = "" if plan.simulates else ", and measured against the optimum of each instance so changed"
     changed = [each for each in plan.contenders if each.changes]
     return [f"The method {each.label} was run with {settings_of(plan, each.changes)}{measured}." for each in changed]
 

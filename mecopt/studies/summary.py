@@ -96,7 +96,9 @@ def notices(table: Table) -> list[str]:
             "A clairvoyant bound is lacking" if plan.simulates else f"The optimum is not proven to {percent(plan.gap)}"
         )
         more = "" if plan.reference is None else " A longer time limit would redo only the runs that were cut short."
-        found.append(f"{what} on {counted(unproven, 'instance')}.{more if table.flags['cut_short'].any() else ''}")
+        share = f"{unproven:,} of {counted(table.instances('done'), 'instance')}"
+        apart = ", with those that a method changes counted apart" if max(map(len, plan.groups)) > 1 else ""
+        found.append(f"{what} on {share}{apart}.{more if table.flags['cut_short'].any() else ''}")
     if runs := _runs_with(table, "cut_short", but=plan.reference):
         found.append(f"The time limit stopped {runs} early.")
     if runs := _runs_with(table, "unstable"):

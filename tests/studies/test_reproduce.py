@@ -107,6 +107,13 @@ def test_a_plateau_below_the_servers_speed_does_not_meet_its_limit(tmp_path, mon
     assert done.claims[0].verdict == "partly borne out"
 
 
+def test_equal_counts_are_not_a_tenth_more(tmp_path, monkeypatch, no_figures):
+    # With this much power every baseline admits all 30, which is within a tenth of the paper's 27.5 for neas-plus.
+    (done,) = run(monkeypatch, tmp_path, "placement", "2", **SMALL["placement"])
+    assert "They admit 30, 30, 30" in done.claims[0].evidence
+    assert done.claims[0].verdict == "not borne out"
+
+
 def test_figures_are_chosen_by_number():
     assert [each.name for each in reproduction.experiments_of("latency", "4")] == ["fig4a", "fig4b"]
     with pytest.raises(mecopt.InputError, match="there are fig3, fig4a and fig4b"):

@@ -67,10 +67,11 @@ def _use_of_stations(results: Results) -> list[Chart]:
 
 @_at_each_power("Of 30 services, wsbs admits 12, neas 25, and neas-plus about a tenth more than neas.")
 def _counts(results: Results) -> Finding:
-    counts = np.concatenate([results.mean(method, "admitted") for method in BASELINES])
+    wsbs, neas, plus, bfg = (results.mean(method, "admitted")[0] for method in (*BASELINES, "bfg"))
     return Finding(
-        np.isclose(counts, [12, 25, 27.5], rtol=0.1, atol=0),
-        f"They admit {numbers(counts)}; bfg admits {numbers(results.mean('bfg', 'admitted'))}. Equal is within 10%.",
+        [abs(wsbs / 12 - 1) <= 0.1, abs(neas / 25 - 1) <= 0.1, 1.05 * neas < plus < 1.15 * neas],
+        f"They admit {numbers([wsbs, neas, plus])}; bfg admits {numbers(bfg)}. "
+        "Equal is taken as within 10%, and a tenth as 5% to 15%.",
     )
 
 
