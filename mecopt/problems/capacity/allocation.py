@@ -54,7 +54,8 @@ def share_server(cell: Cell, bundles: Bundles, least: Floats) -> tuple[Floats, f
     count, room = len(least), cell.server - float(least.sum())
     steps = int(np.clip(4096 // bundles.snr.size, 16, 128))
     ends = np.arange(1.0, steps + 1)[:, None]
-    low, width = least, np.minimum(bundles.best_rate - least, room)
+    # A user who takes all the room needs steps beyond it, or rounding would pass the last unit on to the next user.
+    low, width = least, np.minimum(bundles.best_rate - least, 2 * room)
     finest = _PRECISION * room
     while True:
         step = width / steps

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mecopt
+from mecopt.problems.capacity.allocation import allocate
 from mecopt.problems.capacity.prices import base, gains, tangent_at
 from tests.oracles import capacity as oracle
 
@@ -53,6 +54,15 @@ def test_a_full_server_goes_to_the_heavier_user_even_where_the_load_jumps():
     ][::-1]
     assert heavier >= 1e9 * np.log2(1.9)
     assert heavier + lighter == pytest.approx(1.2e9, rel=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_user_who_takes_the_whole_server_sets_its_price(seed):
+    server = np.random.default_rng(seed).uniform(1e6, 1e7)
+    instance = mecopt.generate("capacity", users=2, subcarriers=2, server_cpu=server, path_gain=10, fading=False)
+    allocation = allocate(mecopt.load(instance, set={"users.weight": [1, 2]}).cell, np.arange(2))
+    assert allocation.rate == pytest.approx([0, server], abs=1e-3)
+    assert allocation.price == pytest.approx(2 * (1 - allocation.point.sacrifice[1]))
 
 
 def test_a_binding_requirement_changes_the_powers():
