@@ -38,7 +38,7 @@ class Hardware(NamedTuple):
     def of(self, devices: slice) -> "Hardware":
         if devices.stop >= len(self.max_cpu) and not devices.start:
             return self
-        return Hardware._make(value[devices] if isinstance(value, np.ndarray) else value for value in self)
+        return Hardware._make(value[..., devices, :] if isinstance(value, np.ndarray) else value for value in self)
 
     def rate(self, gain: Floats, cpu: Floats, power: Floats) -> Floats:
         """r = f/γ + ω log₂(1 + gp)."""

@@ -7,6 +7,7 @@ import pytest
 
 import mecopt
 from mecopt.algorithms.mobility import price_search
+from mecopt.problems.mobility import links
 from mecopt.problems.mobility.foresight import Foresight, Prices, foresight_of
 
 TRACES = ["mobility/paper-trace", "mobility/deep-fade-trace"]
@@ -154,3 +155,11 @@ def test_a_bound_that_a_plan_beats_is_a_contradiction(load_case, monkeypatch):
 def test_a_prohibitive_migration_cost_leaves_the_clairvoyant_bound_tight():
     instance = mecopt.generate("mobility", seed=1, devices=4, servers=2, slots=12, migration_cost=1e12)
     assert mecopt.simulate(instance, "exact", clairvoyant=True).clairvoyant_gap < 1e-4
+
+
+def test_a_trace_worked_out_in_blocks_gets_the_same_plan(load_case, monkeypatch):
+    instance = load_case("mobility/deep-fade-trace").instance
+    whole = mecopt.simulate(instance, clairvoyant=True, gap=0)
+    monkeypatch.setattr(links, "_LINKS_IN_A_BLOCK", instance.trace.gain.size // 2)
+    in_blocks = mecopt.simulate(instance, clairvoyant=True, gap=0)
+    assert (in_blocks.stopped, in_blocks.clairvoyant_plan) == ("finished", whole.clairvoyant_plan)
