@@ -1,17 +1,21 @@
 """`exact`: the optimum of either variant, with its proof."""
 
+from collections.abc import Iterator
+
 from mecopt.algorithms.energy.incumbent import Incumbent
 from mecopt.algorithms.energy.single import close_the_gap, first_association
 from mecopt.algorithms.energy.split import Stage, split_stages
 from mecopt.core.arrays import Floats
-from mecopt.core.run import Run
+from mecopt.core.run import Run, TimeUp
 from mecopt.problems.energy.allocation import normalised
-from mecopt.problems.energy.data import EnergyInstance, Split
+from mecopt.problems.energy.data import Association, EnergyInstance, Split
 from mecopt.problems.energy.packing import relieved
 from mecopt.problems.energy.prices import CEILING
 
 _TIGHT = 1e-10
 """The split problem is solved this well whatever gap is asked for, as the last digits cost next to nothing."""
+_MOST_LINKS_IN_HASTE = 200_000
+"""Relieving an overload puts data on every link, and for more links that would outlast the time limit."""
 _PROOF = "the prices in the metrics, on every link"
 
 
@@ -24,8 +28,7 @@ def exact(instance: EnergyInstance, run: Run) -> None:
 
 
 def _solve_single(instance: EnergyInstance, run: Run) -> None:
-    for root in split_stages(instance.network, _TIGHT, run.check_time):
-        _prove(root, run)
+    for root in _proven_stages(instance, run):
         if root.shares is not None:
             break
     incumbent = Incumbent(instance, run)
@@ -34,20 +37,42 @@ def _solve_single(instance: EnergyInstance, run: Run) -> None:
 
 
 def _solve_split(instance: EnergyInstance, run: Run) -> None:
-    def offer(shares: Floats) -> None:
-        shares = relieved(instance.network, normalised(shares, 0.0))
-        run.offer(Split(data=shares * instance.users.input_size[:, None]))
-
-    for stage in split_stages(instance.network, _TIGHT, run.check_time):
-        _prove(stage, run)
+    for stage in _proven_stages(instance, run):
         if stage.shares is not None and stage.tidy_shares is not None:
-            offer(stage.tidy_shares)
+            _offer(instance, stage.tidy_shares, run)
             if not run.closed:
-                offer(stage.shares)
+                _offer(instance, stage.shares, run)
             if run.closed:
                 return
     if run.solution is None and run.bound < CEILING:
-        offer(instance.network.proportional())
+        _offer(instance, instance.network.proportional(), run)
+
+
+def _proven_stages(instance: EnergyInstance, run: Run) -> Iterator[Stage]:
+    """The stages of the split problem, each with its bound told to the run."""
+    costs = instance.network.floor
+    try:
+        for stage in split_stages(instance.network, _TIGHT, run.check_time):
+            costs = stage.costs
+            _prove(stage, run)
+            yield stage
+    except (TimeUp, KeyboardInterrupt):
+        _in_haste(instance, costs, run)
+        raise
+
+
+def _in_haste(instance: EnergyInstance, costs: Floats, run: Run) -> None:
+    """The search has no shares until its very end, so one that is cut short puts each user on its cheapest link."""
+    network, cheapest = instance.network, costs.argmin(axis=1)
+    if (network.loads(cheapest) < network.room).all():
+        run.offer(Association(association=cheapest))
+    elif not instance.single_ap and costs.size <= _MOST_LINKS_IN_HASTE:
+        _offer(instance, network.whole(cheapest), run)
+
+
+def _offer(instance: EnergyInstance, shares: Floats, run: Run) -> None:
+    shares = relieved(instance.network, normalised(shares, 0.0))
+    run.offer(Split(data=shares * instance.users.input_size[:, None]))
 
 
 def _prove(stage: Stage, run: Run) -> None:

@@ -11,7 +11,7 @@ from mecopt.problems.energy.tariffs import Choices, Tariff, tariff_at
 
 _COLUMNS = 24
 _LINKS_PER_SERVER, _MOST_LINKS = 30, 1_500
-_MOST_PAIRS = 50_000
+_MOST_PAIRED_LINKS, _MOST_PAIRS = 2_000, 50_000
 _MOST_MOVES = 200
 _MOST_TARIFFS = 4
 
@@ -58,6 +58,8 @@ def _best_move(choices: Choices, tariff: Tariff, taken: Bools, held: Ints) -> In
     gains = joins + leaves
     best, least = free[gains[free].argmin()][None], gains[free].min()
 
+    if len(free) > _MOST_PAIRED_LINKS:
+        free = free[np.argpartition(gains[free], _MOST_PAIRED_LINKS)[:_MOST_PAIRED_LINKS]]
     # A first user joins an access point, and a second one leaves it. That is a swap if it goes where the first was.
     first, second = (free[at] for at in np.nonzero(server[free, None] == server[held[free]]))
     if len(first) > _MOST_PAIRS:

@@ -29,7 +29,7 @@ def first_association(root: Stage, incumbent: Incumbent) -> None:
     """Round the split optimum and improve it. If that stays overloaded, solve the packing problem."""
     network = incumbent.network
     if root.shares is not None:
-        improve(rounded(network, root.shares), root, incumbent)
+        improve(rounded(network, root.shares, root.prices), root, incumbent)
     if incumbent.allocation is None:
         improve(levelled(network), root, incumbent)
     if incumbent.allocation is not None or not len((choices := Choices.among(network, fitting(network))).open):

@@ -42,13 +42,13 @@ def split_stages(network: Network, gap: float, tick: Tick) -> Iterator[Stage]:
         working |= closest_links(stage.costs, extra)
         links, complete, start = network.links(working), bool(working.all()), stage.prices
         extra *= 2
-        for point in _stops(network, links, start, level, gap, tick, leash=np.inf if complete else _DRIFT):
+        for point, ripe in _stops(network, links, start, level, gap, tick, leash=np.inf if complete else _DRIFT):
             stage = _checked(network, point.prices, tick)
-            if not complete and not (point.centred and stage.bound >= point.bound - gap * abs(point.bound) / 2):
+            if not complete and not stage.bound >= point.bound - gap * abs(point.bound) / 2:
                 level = min(0.1, max(1e-4, 10 * (1 - stage.bound / point.bound))) if point.bound > 0 else 0.1
                 yield stage
                 break
-            yield _with_shares(stage, links, point)
+            yield _with_shares(stage, links, point) if ripe and (complete or point.centred) else stage
         else:
             if complete:
                 return
@@ -66,22 +66,24 @@ def split_optimum(network: Network, gap: float, tick: Tick) -> Stage:
 
 def _stops(
     network: Network, links: Links, start: Prices, level: float, gap: float, tick: Tick, leash: float
-) -> Iterator[Point]:
-    """The points of the path that are within the gap, and its last. It ends if a price outruns the rest by e^leash.
+) -> Iterator[tuple[Point, bool]]:
+    """The points of the path to check on all links, and whether each is ripe: within the gap, or the last.
 
-    That happens if the links cannot carry the data, or were chosen at prices too far from the best.
+    The others are where a price has outrun the rest by e^leash. The links may then be unable to carry the data, or
+    have been chosen at prices too far from the best.
     """
     usual = np.maximum(start.cpu, np.median(start.cpu))
-    told = True
+    ripe = True
     for point in central_path(network, links, start, tick, level):
         reachable = max(gap * point.bound, 30 * ROUNDING * point.prices.worth(network))
-        told = point.centred and 4 * (len(network.cpu) + 1) * point.weight <= reachable
-        if told:
-            yield point
+        ripe = point.centred and 4 * (len(network.cpu) + 1) * point.weight <= reachable
+        if ripe:
+            yield point, True
         elif (rise := np.log(point.prices.cpu) - np.log(usual)).max() > max(rise.min(), 0.0) + leash:
-            break
-    if not told:
-        yield point
+            yield point, False
+            usual = np.maximum(point.prices.cpu, np.median(point.prices.cpu))
+    if not ripe:
+        yield point, True
 
 
 def _first_prices(network: Network, tick: Tick) -> Prices:

@@ -5,6 +5,7 @@ import numpy as np
 from mecopt.core.arrays import Bools, Floats, Ints
 from mecopt.core.units import counted, with_unit
 from mecopt.problems.energy.network import FULL, Network
+from mecopt.problems.energy.prices import Prices, respond_to
 
 
 def fitting(network: Network) -> Bools:
@@ -26,14 +27,17 @@ def relieved(network: Network, shares: Floats) -> Floats:
     return np.asarray(shares + min(moved, 1.0) * (network.proportional() - shares))
 
 
-def rounded(network: Network, shares: Floats) -> Ints:
-    """Each split user, largest first, goes to that of its access points which is furthest below the load it had."""
+def rounded(network: Network, shares: Floats, prices: Prices) -> Ints:
+    """Each split user, largest first, goes to that of its access points which is furthest below the CPU it gave out."""
     association = shares.argmax(axis=1)
     split = np.flatnonzero(shares.max(axis=1) < 0.99)
-    wanted = network.work[split] @ shares[split]
-    for user in split[np.argsort(-network.work[split], kind="stable")]:
-        association[user] = np.where(shares[user] > 0.01 * shares[user].max(), wanted, -np.inf).argmax()
-        wanted[association[user]] -= network.work[user]
+    links = network.links_at(split[:, None], np.arange(len(network.cpu)))
+    used = shares[split] > 0.01 * shares[split].max(axis=1, keepdims=True)
+    cpu = np.where(used, links.work * (1 + 1 / respond_to(links, prices).time_ratio), 0.0)
+    wanted = (cpu * shares[split]).sum(axis=0)
+    for row in np.argsort(-network.work[split], kind="stable"):
+        association[split[row]] = server = np.where(used[row], wanted, -np.inf).argmax()
+        wanted[server] -= cpu[row, server]
     return np.asarray(association)
 
 

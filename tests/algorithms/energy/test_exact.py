@@ -9,8 +9,14 @@ import pytest
 
 import mecopt
 from mecopt import testing
+from mecopt.algorithms.energy import split
+from mecopt.algorithms.energy.central_path import central_path
 from mecopt.algorithms.energy.groups import cheapest_groups
+from mecopt.algorithms.energy.local_search import _best_move
 from mecopt.algorithms.energy.split import split_optimum
+from mecopt.core.run import TimeUp
+from mecopt.problems.energy.allocation import allocate, pooled_prices
+from mecopt.problems.energy.packing import rounded
 from mecopt.problems.energy.tariffs import Choices, tariff_at
 from tests.oracles import energy as oracle
 
@@ -49,6 +55,25 @@ def test_equal_gains_everywhere_are_as_good_as_one_pooled_server():
     instance = mecopt.generate("energy", users=600, access_points=6, spread=0.5)
     instance = replace(instance, gain=np.full(instance.gain.shape, 1e-10))
     assert mecopt.solve(instance, gap=1e-8).objective == pytest.approx(mecopt.solve(instance, "pooled").bound, rel=1e-8)
+
+
+def test_many_access_points_with_few_users_each_need_few_links(monkeypatch):
+    sizes = []
+    monkeypatch.setattr(split, "central_path", lambda *args: sizes.append(len(args[1])) or central_path(*args))
+    instance = mecopt.generate("energy", seed=1, users=96, access_points=64, spread=0.5)
+    assert mecopt.solve(instance, gap=1e-9).status == "optimal"
+    assert max(sizes) < instance.gain.size / 3
+
+
+@pytest.mark.parametrize("settings", [{}, {"single_ap": True}, {"load": 0.9, "bandwidth": 1e9}], ids=str)
+def test_a_search_cut_short_still_has_a_solution(settings, monkeypatch):
+    def time_is_up(*_):
+        raise TimeUp
+
+    monkeypatch.setattr(split, "central_path", time_is_up)
+    result = mecopt.solve(mecopt.generate("energy", users=40, **settings))
+    assert (result.status, result.stopped) == ("feasible", "time_limit")
+    assert 0 < result.bound < result.objective
 
 
 def test_a_load_within_a_millionth_of_capacity_is_still_proven():
@@ -108,6 +133,26 @@ def test_listing_groups_takes_little_memory_however_tasks_differ():
     tracemalloc.start()
     try:
         cheapest_groups(choices, tariff, np.zeros(40), 0, root.bound, 100)
+        assert tracemalloc.get_traced_memory()[1] < 5e7
+    finally:
+        tracemalloc.stop()
+
+
+def test_rounding_many_tied_users_keeps_the_servers_in_balance():
+    instance = mecopt.generate("energy", seed=1, users=1000, spread=0.5, single_ap=True)
+    network = replace(instance, gain=np.full(instance.gain.shape, 1e-10)).network
+    root = split_optimum(network, 1e-8, lambda: None)
+    association = rounded(network, root.shares, root.prices)
+    assert allocate(network, network.whole(association)).energy < root.bound * (1 + 1e-5)
+
+
+def test_a_move_among_many_open_users_takes_little_memory():
+    network = mecopt.generate("energy", users=10_000, access_points=2, single_ap=True).network
+    choices = Choices.among(network, np.ones(network.shape, dtype=bool))
+    tariff, taken = tariff_at(choices, pooled_prices(network), 2, lambda: None), choices.open.access_point == 0
+    tracemalloc.start()
+    try:
+        assert len(_best_move(choices, tariff, taken, np.flatnonzero(taken)[choices.chooser]))
         assert tracemalloc.get_traced_memory()[1] < 5e7
     finally:
         tracemalloc.stop()
