@@ -44,7 +44,8 @@ percent = 0.01
 """
 _TERM = r"(?:[^\W\d]+|1|\([^\W\d]+(?:[*/][^\W\d]+){0,3}\))(?:\^-?[1-4])?"
 _EXPRESSION = re.compile(rf"{_TERM}(?:[*/]{_TERM}){{0,4}}")
-_DECIBELS = re.compile(r"db(m|w|i|)(?=/|$)", re.IGNORECASE)
+_DECIBELS = re.compile(r"(?:db|decibels?)(m|w|i|)(?=/|$)", re.IGNORECASE)
+_HERTZ = re.compile("hz|hertz", re.IGNORECASE)
 _NEVER_SMALL = re.compile(r"([kmgt]i?)?(hz|bits?|bytes?|cycles?|bps)", re.IGNORECASE)
 _MISSPELT = {"MS": "ms", "S": "s", "US": "us", "MIN": "min", "w": "W", "mw": "mW", "KM": "km", "Mw": "mW"}
 _NO_UNIT = ("", "1", "linear", "lin", "ratio")
@@ -79,15 +80,16 @@ def conversion(written: str, unit: str) -> Conversion:
     text = _compact(written)
     if decibels := _DECIBELS.match(text):
         reference = {"m": "mW", "w": "W"}.get(decibels[1].lower(), "1")
+        text = reference + text[decibels.end() :]
         # A gain over a noise power is quoted in plain dB.
-        text = "1/W" if unit == "1/W" and text.lower() == "db" else reference + text[decibels.end() :]
+        text = unit if (unit, text) == ("1/W", "1") else text
     source = _parsed(text)
     if source is None:
         raise UnitError(f"has the unknown unit '{written[:40]}'; {_advice(unit)}")
     target = _parsed(_compact(unit) or "1")
     if target is not None:
         # People give the speed of a processor in hertz.
-        for candidate in (source, source * _registry().cycle) if "hz" in text.lower() else (source,):
+        for candidate in (source, source * _registry().cycle) if _HERTZ.search(text) else (source,):
             if candidate.dimensionality == target.dimensionality:
                 factor = _registry().Quantity(1.0, candidate).to(target).magnitude
                 return Conversion(Decimal(f"{factor:.15g}"), decibels is not None)
@@ -97,6 +99,15 @@ def conversion(written: str, unit: str) -> Conversion:
 def is_unit(text: str) -> bool:
     compact = _compact(text)
     return bool(_DECIBELS.match(compact)) or (compact != "1" and _parsed(compact) is not None)
+
+
+def suits(written: str, unit: str) -> bool:
+    """Whether `written` is a unit of the same kind as `unit`."""
+    try:
+        conversion(written, unit)
+    except UnitError:
+        return False
+    return True
 
 
 def decibel_unit(unit: str) -> str | None:
@@ -113,6 +124,7 @@ def _advice(unit: str) -> str:
 
 def _compact(text: str) -> str:
     text = re.sub(r"\s+per\s+", "/", text.strip()[:80], flags=re.IGNORECASE)
+    text = re.sub(r"\b(micro|milli|kilo|mega|giga)[ -]", r"\1", text)
     for sign, plain in {"**": "^", "²": "^2", "³": "^3", "·": "*", "%": "percent"}.items():
         text = text.replace(sign, plain)
     return re.sub(r"^/", "1/", re.sub(r"\s*([*/^])\s*", r"\1", text))
@@ -133,7 +145,8 @@ def _respelt(word: str) -> str:
     """Mends letter case, where that cannot turn milli into mega or bits into bytes."""
     match = _NEVER_SMALL.fullmatch(word)
     if match is None or word == "mHz" or match[2] in ("Bps", "BPS"):
-        return _MISSPELT.get(word, word)
+        # A long word is no symbol.
+        return word.lower() if len(word) > 6 else _MISSPELT.get(word, word)
     return (match[1] or "").capitalize() + match[2].lower().replace("hz", "Hz")
 
 

@@ -13,13 +13,17 @@ from mecopt.core.schema import Axes, Field
 from mecopt.core.shapes import Locate, is_list, leading_shape, unwrapped, words
 from mecopt.core.values import Context, read_array
 
-_SOLVER_ROUNDING = 1e-6
+_SOLVER_ROUNDING = 1e-4
+"""Solvers take what is within 1e-5 of 0 or 1 for a whole number."""
 
 
 def read_indices(value: Any, field: Field, axes: Axes, context: Context, at: Locate) -> Any:
     """Indices from 0, given as such or as a matrix with a 1 for each choice."""
     value = unwrapped(value)
     if len(axes) != 1 or (marks := as_marks(value)) is None:
+        found = leading_shape(value)
+        if len(axes) == 1 and 1 not in found and found == tuple(map(context.lengths.get, (*axes, field.into))):
+            raise InvalidData([Fault(at(), "is a matrix, but not of 0 and 1; round it, or give a list of indices.")])
         return read_array(value, field, axes, context, at)
     axis = axes[0]
     shape = (context.lengths.get(axis, len(marks)), context.lengths.get(field.into, marks.shape[1]))
@@ -99,10 +103,20 @@ def _lists(value: Any, field: Field, count: int, context: Context) -> list[Any]:
         value = [value]
     if count == 1 and len(value) and not is_list(value[0]):
         value = value[None] if isinstance(value, np.ndarray) else [value]
+    if _is_matrix(value):
+        value = np.array(value)
     if isinstance(value, np.ndarray) and value.ndim == 2:
         return _rows(value.T if len(value) != count and 1 in value.shape else value, field, context)
     rows = [unwrapped(row) for row in value]
     return [row.ravel() if isinstance(row, np.ndarray) else row if is_list(row) else [row] for row in rows]
+
+
+def _is_matrix(rows: Any) -> bool:
+    """Whether these are lists of numbers, all of one length, as JSON holds a matrix."""
+    if not all(type(row) is list for row in rows) or len(set(map(len, rows))) != 1 or len(rows[0]) < 2:
+        return False
+    kinds = set(map(type, chain.from_iterable(rows)))
+    return kinds == {bool} or (kinds <= {int, float} and all(abs(entry) < 1e15 for row in rows for entry in row))
 
 
 def _rows(matrix: Any, field: Field, context: Context) -> list[Any]:

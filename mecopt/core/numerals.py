@@ -49,6 +49,12 @@ def narrowed(text: str) -> str:
     return text if text.isascii() else text.translate(_FULL_WIDTH)
 
 
+def may_be_a_list(text: str, length: int) -> bool:
+    """As ``100,200,300`` may be three numbers as well as one, and ``1,500,000`` may not."""
+    match = re.fullmatch(r"(\d{1,3}(?:[, ][1-9]\d\d)+)\s*[^\d.,]*", text.strip())
+    return match is not None and len(re.split("[, ]", match[1])) == length
+
+
 def read_numeral(text: str) -> Numeral | None:
     """None if the text does not start with a number."""
     match = _NUMERAL.fullmatch(narrowed(text).strip()) if len(text) <= _LONGEST else None

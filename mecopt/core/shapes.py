@@ -26,6 +26,9 @@ def unwrapped(value: Any) -> Any:
         value = value.toarray()
     if not hasattr(value, "__array__"):
         return value
+    if hasattr(type(value), "magnitude"):
+        # As an array, a quantity of pint would lose its unit.
+        return np.vectorize(lambda number: f"{number:.16e} {value.units:~}", otypes=[object])(value.magnitude).tolist()
     array = np.asarray(value.tolist() if np.ma.is_masked(value) else value) if type(value) is not np.ndarray else value
     return array if array.dtype.kind in "biuf" else array.tolist()
 

@@ -10,6 +10,7 @@ from mecopt.core.errors import suggest
 from mecopt.core.faults import MOST_FAULTS, Fault, InvalidData, Path, Unreadable, shown
 from mecopt.core.indices import read_index_lists, read_indices
 from mecopt.core.limits import MOST_ENTRIES, MOST_NESTING
+from mecopt.core.numerals import may_be_a_list
 from mecopt.core.schema import Axes, Field, Instance, Kind, Record, count, every_field, fields_of
 from mecopt.core.shapes import Locate, fitting_shape, is_list, leading_shape, unwrapped
 from mecopt.core.values import Context, read_array
@@ -79,7 +80,7 @@ class _Builder:
     def fields(self, record: type[Record], data: Mapping[str, Any], path: Path, also: Axes = ()) -> dict[str, Any]:
         declared = fields_of(record)
         excused = self._unknown(data, [*declared, *also], path)
-        tables = {name: _as_table(data.get(name)) for name, field in declared.items() if field.kind is Kind.TABLE}
+        tables = {name: as_table(data.get(name)) for name, field in declared.items() if field.kind is Kind.TABLE}
         data = {**data, **tables}
         self._measure_tables(declared, data, path)
         return {
@@ -210,6 +211,9 @@ class _Builder:
     def _repeated(self, value: Any, field: Field, length: int, path: Path) -> Any:
         if field.kind is Kind.INDEX_LISTS:
             return self._field([[value]] * length, field, (str(path[-2]),), _locate(path[:-1], path[-1:]))
+        if isinstance(value, str) and may_be_a_list(value, length):
+            doubt = f"which may be one number or {length}; write a list as [1, 2], or one number without separators."
+            value = Unreadable(f"is {shown(value)}, {doubt}")
         return np.full(length, self._field(value, field, (), _locate(path)))
 
     def _columns_of_records(self, records: Any, declared: Mapping[str, Field], path: Path) -> dict[str, Any]:
@@ -240,7 +244,7 @@ def _locate(before: Path, after: Path = ()) -> Locate:
     return lambda *indices: (*before, *indices, *after)
 
 
-def _as_table(value: Any) -> Any:
+def as_table(value: Any) -> Any:
     """A data frame, a structured array or one of our own tables, as columns."""
     if isinstance(value, Record):
         return {name: getattr(value, name) for name in fields_of(type(value))}

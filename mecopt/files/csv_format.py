@@ -19,7 +19,7 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
 _SEPARATORS = "\t;|,"
 _SAMPLE = 1_000_000
-_PRINTED_LIST = re.compile(r"\s*\[[-+\d\s,.eE\[\]]*")
+_PRINTED_LIST = re.compile(r"\s*\[[-+\d\s,;.eE\[\]]*")
 _QUOTED = re.compile(r'"[^"]*"')
 # Spaces separate, except those before a unit in brackets.
 _WORD = re.compile(r'"([^"]*)"|([^\s#]\S*(?: [(\[][^)\]]{0,40}[)\]])?)')
@@ -83,7 +83,7 @@ def _named(file: Path, read_part: Any, *arguments: Any) -> Any:
 def _cells(content: bytes, name: str, title: str) -> Cells:
     text = decode(content)
     if _PRINTED_LIST.fullmatch(text):
-        text = re.sub(r"[\[\]]", "", re.sub(r"\],", "\n", text))
+        text = re.sub(r"[\[\]]", "", re.sub(r"\],|;", "\n", text))
     if stated := re.match(r'"?sep=(.)"?[,;]*$', text[:20].partition("\n")[0]):
         separator, text = stated[1], text[stated.end() :]
     else:
@@ -95,14 +95,26 @@ def _cells(content: bytes, name: str, title: str) -> Cells:
 def _separator(text: str) -> str:
     """A comma comes last, since it may be a decimal mark. A title may hold any of them, so most lines decide."""
     lines = [line for line in _QUOTED.sub("q", text[:_SAMPLE]).split("\n") if line.strip() and line[0] != "#"][:200]
+    commas = {line.count(",") for line in lines}
     for separator in _SEPARATORS:
         splits = [separator in line for line in lines]
-        if 2 * sum(splits) > len(lines) or any(splits[-1:]):
+        # A remark or a list of indices may hold a semicolon, in lines that commas split evenly.
+        in_a_cell = len(commas) == 1 and min(commas) > 1 and not all(splits)
+        if not in_a_cell and (2 * sum(splits) > len(lines) or any(splits[-1:])):
             return separator
     last = lines[-1].strip() if lines else ""
     numerals = [read_numeral(word) for word in last.split()[:50]]
     spaced = len(numerals) > 1 and all(numeral and not numeral.unit for numeral in numerals)
-    return " " if spaced and read_numeral(last) is None else ","
+    return " " if spaced and not _marks_thousands(lines) else ","
+
+
+def _marks_thousands(lines: list[str]) -> bool:
+    """100 200 300 is three numbers, unless a group starts with 0 or the lines differ in their number of groups."""
+    if read_numeral(lines[-1]) is None:
+        return False
+    groups = [line.strip().split(" ") for line in lines if read_numeral(line)]
+    lengths = set(map(len, groups))
+    return lengths == {1} or len(lengths) > 1 or any(group[:1] == "0" for line in groups for group in line[1:])
 
 
 def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:

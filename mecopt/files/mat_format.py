@@ -10,14 +10,18 @@ from mecopt.files.document import Tree
 from mecopt.files.items import Item, items_of
 from mecopt.files.mat_elements import read_variables
 from mecopt.files.raw import read_bytes
-from mecopt.files.vocabulary import put
+from mecopt.files.vocabulary import INDEX_BASE, put
 
 
 def read(path: Path) -> Tree:
     variables = read_variables(read_bytes(path))
     # `save file.mat s`, without -struct.
-    if len(variables) == 1 and isinstance(only := next(iter(variables.values())), dict):
-        variables = only
+    names = variables.keys() - {INDEX_BASE}
+    if len(names) == 1 and isinstance(variables[name := names.pop()], dict):
+        inside = variables.pop(name)
+        for key, value in variables.items():
+            put(inside, key, value)
+        variables = inside
     return Tree(content=variables, variables=True, base=None, locate=_subscripts)
 
 

@@ -1,6 +1,7 @@
 """Real positions of sites and users, in metres or as latitude and longitude."""
 
 import os
+import re
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -16,9 +17,10 @@ from mecopt.core.values import Context, read_array
 from mecopt.files.csv_format import read_sheet
 from mecopt.files.notes import warn
 from mecopt.files.raw import BadFile
-from mecopt.files.sheets.cells import Cells, Numbers
-from mecopt.files.sheets.columns import find_columns
+from mecopt.files.sheets.cells import EMPTY, Cells, Numbers, misread
+from mecopt.files.sheets.columns import Column, find_columns
 from mecopt.files.sheets.matrices import take_apart
+from mecopt.files.sheets.mentions import check_unmentioned, text_in
 from mecopt.files.vocabulary import Vocabulary, in_si
 
 EARTH_RADIUS = 6_371_000.0
@@ -27,12 +29,14 @@ _FAR = 100e3
 _METRES = Field(kind=Kind.QUANTITY, doc="A coordinate", unit="m", axes=("points",), negative=True)
 _DEGREES = replace(_METRES, unit="")
 _HEADINGS = {
-    "x": ("x", "east", "easting", "pos_x", "x_pos", "x_coord"),
-    "y": ("y", "north", "northing", "pos_y", "y_pos", "y_coord"),
+    "x": ("x", "x_m", "east", "easting", "pos_x", "x_pos", "x_coord"),
+    "y": ("y", "y_m", "north", "northing", "pos_y", "y_pos", "y_coord"),
     "latitude": ("latitude", "lat", "latitude_deg", "lat_deg"),
     "longitude": ("longitude", "lon", "long", "lng", "longitude_deg", "lon_deg"),
 }
 _COORDINATE = {heading: name for name, headings in _HEADINGS.items() for heading in headings}
+_ANGLE = re.compile(r"([-+−]?[\d.,]+)\s*°?\s*([NESW]?)")
+_OTHER_ANGLE = re.compile(r"\b(rad(ians?)?|s|w|south|west|dms)\b", re.IGNORECASE)
 _LARGEST = {"x": 1e9, "y": 1e9, "latitude": 90.0, "longitude": 360.0}
 
 
@@ -83,18 +87,20 @@ def _in_sheet(cells: Cells, path: str) -> _Points:
     if columns is None:
         return _without_header(cells, path)
     numbers = Numbers([column.cells for column in columns.known])
+    units = "\n".join(text_in(each.cells) for each in columns.unknown if each.heading.name.lower() in ("unit", "units"))
     found, faults = {}, list(columns.faults)
     for column in columns.known:
         name = _COORDINATE[column.heading.name]
-        values = numbers.read(column.cells)
-        if name in "xy" and column.heading.remark:
-            values = in_si(values, column.heading.remark, "m")
         try:
+            values = _metres(column, numbers, units) if name in "xy" else _degrees(column)
             if name in found:
                 raise InvalidData([Fault((name,), "is given twice; keep one.")])
             found[name] = _coordinate(name, values, fields[column.heading.name])
         except InvalidData as error:
-            faults += [replace(fault, place=column.cells.place(*map(int, fault.path[1:2]))) for fault in error.faults]
+            faults += [
+                Fault(fault.path or (name,), fault.message, column.cells.place(*map(int, fault.path[1:2])))
+                for fault in error.faults
+            ]
     metres, degrees = (
         np.column_stack([found[name] for name in pair]) if found.keys() >= set(pair) else None
         for pair in (("x", "y"), ("latitude", "longitude"))
@@ -102,6 +108,25 @@ def _in_sheet(cells: Cells, path: str) -> _Points:
     if faults or (metres is None and degrees is None):
         raise InvalidData(faults or [Fault((), "it needs columns x and y, or latitude and longitude; add the other.")])
     return _Points(path, metres, degrees)
+
+
+def _metres(column: Column, numbers: Numbers, units: str) -> Any:
+    if column.heading.remark:
+        return in_si(numbers.read(column.cells), column.heading.remark, "m")
+    check_unmentioned(f"{column.around}\n{units}", "m", column.cells)
+    return numbers.read(column.cells)
+
+
+def _degrees(column: Column) -> list[Any]:
+    if _OTHER_ANGLE.search(column.heading.remark):
+        raise misread(f"is in {column.heading.remark}; give degrees north and east, with a minus for south and west.")
+    return [EMPTY if cell is None else _angle(cell) for cell in column.cells.values]
+
+
+def _angle(cell: str) -> str:
+    """No angle has thousands, so a comma is a decimal mark."""
+    match = _ANGLE.fullmatch(cell.strip().strip("'=\""))
+    return cell.strip("'=\"") if match is None else "-" * (match[2] in ("S", "W")) + match[1].replace(",", ".")
 
 
 def _coordinate(name: str, values: Any, field: Field) -> Floats:

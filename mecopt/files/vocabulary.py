@@ -2,9 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from difflib import get_close_matches
 from functools import cached_property
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -17,7 +20,7 @@ from mecopt.core.numerals import narrowed, read_numeral
 from mecopt.core.problem import Problem
 from mecopt.core.schema import Field, Instance, Kind, every_field, fields_of
 from mecopt.core.shapes import is_list, unwrapped
-from mecopt.core.validation import COUNT, COUNT_FIELD, HEADER
+from mecopt.core.validation import COUNT, COUNT_FIELD, HEADER, as_table
 
 INDEX_BASE = "index_base"
 DETAILS = "details"
@@ -28,7 +31,10 @@ TEXTS = ("problem", "name", "description", "meta", DETAILS)
 
 _LONGEST = 120
 _BRACKETED = re.compile(r"([^(\[]*)[(\[](.*)[)\]]\W*", re.DOTALL)
-_BASE = re.compile(r"from ([01])|([01])[- ]based", re.IGNORECASE)
+_BASE = re.compile(
+    r"\b(?:from|base|start(?:s|ing)? (?:at|with))\W{1,3}(0|1|zero|one)\b|\b(0|1|zero|one)[- ](?:based|indexed)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -119,12 +125,13 @@ class Vocabulary:
         if declared and declared.kind is Kind.QUANTITY and heading.remark:
             value = in_si(value, heading.remark, declared.unit)
         elif declared and declared.into and (base := _BASE.search(heading.remark)):
-            stated = int(base[1] or base[2])
+            stated = int((base[1] or base[2]).lower() in ("1", "one"))
             same = data.setdefault(INDEX_BASE, stated) == stated
             value = value if same else Unreadable("counts from another number than the rest of the file; use one.")
         put(data, heading.name, value)
 
     def _inner(self, value: Any, declared: Field, loosely: bool) -> Any:
+        value = as_table(value)
         if isinstance(value, Mapping):
             return self.renamed(value, loosely=loosely)
         if not isinstance(value, list):
@@ -186,11 +193,16 @@ def _converted(value: Any, convert: Conversion, depth: int) -> Any:
         if all(type(item) is float for item in value):
             return convert(value)
         return [_converted(item, convert, depth - 1) for item in value]
-    numeral = read_numeral(str(value)) if type(value) in (str, float) or _is_small_int(value) else None
+    numeral = read_numeral(_as_text(value))
     if numeral is None or numeral.unit or (numeral.ambiguous and "," in str(value)):
         return value
     return convert.exactly(numeral.value())
 
 
-def _is_small_int(value: Any) -> bool:
-    return type(value) is int and abs(value) < 10**100
+def _as_text(value: Any) -> str:
+    """Empty for what is neither text nor a number that a float can hold."""
+    if isinstance(value, str | float | Decimal):
+        return str(value)
+    with suppress(OverflowError):
+        return str(float(value)) if isinstance(value, Real) and not isinstance(value, bool) else ""
+    return ""

@@ -16,6 +16,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 
+from mecopt.core.conversion import is_unit
 from mecopt.core.errors import InputError
 from mecopt.core.faults import Unreadable
 from mecopt.files.raw import BadFile, archive, check_entries, read_bytes
@@ -28,6 +29,10 @@ _HINT = "save it as an Excel workbook (.xlsx), without a password."
 _UNCOMPUTED = Unreadable("is a formula whose value was not stored; open the workbook in Excel and save it.")
 _DATE = Unreadable("is a date or a time; format the cell as a number or as text, and type it again.")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+_TO_COMPUTE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+_UNIT_FORMAT = re.compile(rb'formatCode="[^"]{0,100}(?:&quot;|\\)')
+# As in 0.0 "ms". A comma before the text would scale what is shown, and leave the number in SI units.
+_SHOWN_UNIT = re.compile(r'[^";]*(?:[0#?.]|General) *((?:"[^"]*"|\\.| )+)(?:;.*)?')
 # What XML cannot hold is written as _x001B_, and so is the underscore of text that looks like that.
 _UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
@@ -36,12 +41,14 @@ _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 def read(path: Path) -> Book:
     content = read_bytes(path)
     with archive(content, "Excel workbook", _HINT) as members:
-        has_formulas = _inspect(members)
-        sheets = _sheets(content, values=True)
-        if has_formulas:
+        traits = _inspect(members)
+        sheets = _sheets(content, values=True, formats=_UNIT_FORMAT in traits)
+        if _FORMULA in traits:
+            # XlsxWriter stores 0 for every formula, and asks Excel to compute them.
+            uncomputed = (None, 0) if _TO_COMPUTE in traits else (None,)
             for (_, rows), (_, written) in zip(sheets, _sheets(content, values=False), strict=True):
                 for number, cells in written.items():
-                    rows[number] = _with_uncomputed(rows.get(number, []), cells)
+                    rows[number] = _with_uncomputed(rows.get(number, []), cells, uncomputed)
     return Book(sheets=[Cells.of(Sheet(name, f"sheet {name}"), sorted(rows.items())) for name, rows in sheets])
 
 
@@ -57,8 +64,8 @@ def write(value: Any, path: Path) -> None:
         book.save(file)
 
 
-def _inspect(members: zipfile.ZipFile) -> bool:
-    """Refuse what would take the XML parser too long. Returns whether there are formulas."""
+def _inspect(members: zipfile.ZipFile) -> set[re.Pattern[bytes]]:
+    """Refuse what would take the XML parser too long. Returns the traits that take more work to read."""
     tags = 0
     for member in members.infolist():
         with members.open(member) as part:
@@ -66,15 +73,15 @@ def _inspect(members: zipfile.ZipFile) -> bool:
                 # A cell that holds a number is four tags.
                 tags += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("<")))
                 check_entries(tags // 4)
-    has_formulas = False
+    traits: set[re.Pattern[bytes]] = set()
     for content in (members.read(name) for name in members.namelist() if name.endswith((".xml", ".rels"))):
         if any("<!DOCTYPE".encode(encoding) in content for encoding in ("utf-8", "utf-16-le", "utf-16-be")):
             raise BadFile(f"it declares XML entities, as no workbook does; {_HINT}")
-        has_formulas = has_formulas or _FORMULA.search(content) is not None
-    return has_formulas
+        traits |= {trait for trait in (_FORMULA, _TO_COMPUTE, _UNIT_FORMAT) if trait.search(content)}
+    return traits
 
 
-def _sheets(content: bytes, values: bool) -> list[tuple[str, dict[int, list[Any]]]]:
+def _sheets(content: bytes, values: bool, formats: bool = False) -> list[tuple[str, dict[int, list[Any]]]]:
     """Each sheet's rows by number, with the stored values of formulas or with their text."""
     sheets, entries = [], 0
     with warnings.catch_warnings():
@@ -85,15 +92,23 @@ def _sheets(content: bytes, values: bool) -> list[tuple[str, dict[int, list[Any]
                 # Some programs state a wrong size, which would cut rows off.
                 sheet.reset_dimensions()
                 rows = {}
-                for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                for number, row in enumerate(sheet.iter_rows(values_only=not formats), 1):
                     entries += len(row) + 1
                     check_entries(entries)
                     if number > _MOST_ROWS:
                         raise ValueError("more rows than a sheet can have")
                     if row:
-                        rows[number] = [cell if type(cell) is float else _value(cell, values) for cell in row]
+                        cells = map(_with_shown_unit, row) if formats else row
+                        rows[number] = [cell if type(cell) is float else _value(cell, values) for cell in cells]
                 sheets.append((sheet.title, rows))
     return sheets
+
+
+def _with_shown_unit(cell: Any) -> Any:
+    """A cell that holds 500 and shows "500 ms" means what it shows."""
+    shown = _SHOWN_UNIT.fullmatch(cell.number_format or "") if type(cell.value) in (int, float) else None
+    unit = re.sub(r'["\\]', "", shown[1]).strip() if shown else ""
+    return f"{cell.value:.16e} {unit}" if unit and is_unit(unit) else cell.value
 
 
 def _value(cell: Any, stored: bool) -> Any:
@@ -102,10 +117,11 @@ def _value(cell: Any, stored: bool) -> Any:
     return cell if cell is None or isinstance(cell, int) else _DATE if stored else "="
 
 
-def _with_uncomputed(stored: list[Any], written: list[Any]) -> list[Any]:
+def _with_uncomputed(stored: list[Any], written: list[Any], uncomputed: tuple[Any, ...]) -> list[Any]:
     stored = stored + [None] * (len(written) - len(stored))
     return [
-        _UNCOMPUTED if cell is None and text is not None else cell for cell, text in zip(stored, written, strict=False)
+        _UNCOMPUTED if cell in uncomputed and type(text) is str and text[:1] == "=" else cell
+        for cell, text in zip(stored, written, strict=False)
     ]
 
 

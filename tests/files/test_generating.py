@@ -1,6 +1,9 @@
 """Settings, changes and real positions."""
 
+from decimal import Decimal
+
 import numpy as np
+import pint
 import pytest
 
 import mecopt
@@ -53,6 +56,36 @@ def test_set_replaces_a_column_a_matrix_or_part_of_a_trace(small, refusal):
     assert changed.actuators.sensor.tolist() == [0, 1, 3, 3]
     assert "has 3 entries, but needs 2" in refusal(mecopt.load, small("energy"), set={"access_points.cpu": [1e9] * 3})
     assert "did you mean 'access_points.cpu'?" in refusal(mecopt.load, small("energy"), set={"cpu": 1e9})
+
+
+def test_a_unit_is_kept_whatever_the_type_of_its_number(small):
+    milliseconds = np.array([500, 500, 500]) * pint.UnitRegistry().ms
+    for change in ({"users.deadline": milliseconds}, {"users.deadline (ms)": Decimal(500)}):
+        assert mecopt.load(small("energy"), set=change).users.deadline.tolist() == [0.5] * 3
+
+
+def test_a_list_without_brackets_is_not_taken_for_one_large_number(small, refusal):
+    for text in ("100,200,300", "100 200 300 kbit"):
+        assert "may be one number or 3" in refusal(mecopt.load, small("energy"), set={"users.input_size": text})
+    assert mecopt.load(small("energy"), set={"users.input_size": "1,500,000"}).users.input_size[0] == 1.5e6
+
+
+@pytest.mark.parametrize("row", ["-37.814;144.963", "-37,814;144,963", "37.814° S;144.963° E"])
+def test_degrees_as_people_write_them(row, write):
+    sites, users = read_positions(write("a.csv", "lat,lon\n-37.814,144.963\n"), write("b.csv", f"lat;lon\n{row}\n"))
+    assert users.tolist() == sites.tolist()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("lat (rad),lon (rad)\n0.8,0.2\n", "is in rad"),
+        ("Positions in km\nx,y\n0,0\n1.5,2\n", "may be in km"),
+        ("x,y,unit\n0,0,km\n1.5,2,km\n", "may be in km"),
+    ],
+)
+def test_positions_in_another_unit_are_not_taken_as_they_are(content, message, write, refusal):
+    assert message in refusal(read_positions, write("sites.csv", content), None)
 
 
 def test_an_implausible_value_is_warned_of_once_at_the_callers_line(plain):

@@ -58,6 +58,33 @@ def test_json_counts_from_zero_unless_told(small, refusal):
     assert "must be 0 or 1" in refusal(read_solution, instance, [1, 2, 2, 1], index_base=2)
 
 
+@pytest.mark.parametrize("remark", ["from 1", "1-based", "1-indexed", "one-based", "starting at 1", "base 1"])
+def test_a_key_may_say_where_its_indices_start(remark, small):
+    assert read_solution(small("latency"), {f"association ({remark})": [1, 2, 2, 1]}).association.tolist() == [
+        0,
+        1,
+        1,
+        0,
+    ]
+
+
+def test_the_base_may_be_saved_beside_a_struct(small, tmp_path):
+    savemat(tmp_path / "mine.mat", {"mine": {"association": [1, 2, 2, 1]}, "index_base": 1})
+    assert read_solution(small("latency"), tmp_path / "mine.mat").association.tolist() == [0, 1, 1, 0]
+
+
+def test_a_relaxed_assignment_matrix_is_called_that(small, refusal):
+    assert "is a matrix, but not of 0 and 1" in refusal(read_solution, small("latency"), np.full((4, 3), 1 / 3))
+
+
+@pytest.mark.parametrize("rows", [[[1, 0, 0, 1, 0], [0, 1, 0, 0, 0]], [[0, 3], [1, -1]]])
+def test_lists_of_indices_may_be_a_matrix_in_json(rows, plain):
+    data = plain("placement", services=2)
+    for service, row in zip(data["services"], rows, strict=True):
+        service["devices"] = row
+    assert [devices.tolist() for devices in mecopt.load(data).services.devices] == [[0, 3], [1]]
+
+
 def test_the_flag_does_not_shift_what_says_its_own_base(small, tmp_path):
     instance = small("latency")
     result = mecopt.solve(instance, "max-cpu")

@@ -1,6 +1,8 @@
 """CSV files and workbooks as people write them."""
 
 import datetime
+import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -41,6 +43,7 @@ def assert_is_the_instance(instance):
 
 
 USERS = SHEETS["users"]
+DECIBELS = "-90,-100\n-110,-120\n-80,-130\n"
 MESSY = {
     "byte-order mark and CRLF": ("users", b"\xef\xbb\xbf" + USERS.replace("\n", "\r\n").encode()),
     "UTF-16 with tabs": ("users", USERS.replace(",", "\t").encode("utf-16")),
@@ -71,6 +74,22 @@ MESSY = {
     "a matrix from savetxt": ("gain", "# gain\n1.0e-09 1.0e-10\n1.0e-11 1.0e-12\n1.0e-08 1.0e-13\n"),
     "a unit in the title": ("gain", "Path gain in dB\n\nUser,AP 1,AP 2\n1,-90,-100\n2,−110,-120\n3,-80,-130\n"),
     "a unit in the header": ("gain", "north (dB);south (dB)\n-90;-100\n-110,0;-120\n-80;-130\n"),
+    "a unit that ends the title": ("gain", "gain_dB\n" + DECIBELS),
+    "a unit in a sentence": ("gain", "All values in dB.\n" + DECIBELS),
+    "a unit that ends each label": ("gain", "AP 1 dB,AP 2 dB\n" + DECIBELS),
+    "units that belong to something else": ("gain", "Shadowing of 8 dB at 2 GHz\nMB,SB\n" + SHEETS["gain"]),
+    "a matrix said to be linear": ("gain", "Linear gain converted from dB\n" + SHEETS["gain"]),
+    "a label unlike the others": ("gain", "macro,small 1\n" + SHEETS["gain"]),
+    "a column of means": ("gain", "AP 1,AP 2,Mean\n" + SHEETS["gain"].replace("\n", ",1e-9\n")),
+    "a row for each entry": (
+        "gain",
+        "AP,user,gain_dB\n" + "".join(f"{j},{i},{10 * np.log10(GAIN[i, j])}\n" for j in range(2) for i in range(3)),
+    ),
+    "a row of units above the header": ("access_points", ",GHz\nid,cpu\n1,25\n2,30.5\n"),
+    "a semicolon in a remark": ("access_points", "id,cpu,notes\n1,25e9,\n2,30.5e9,old; check\n"),
+    "spaces between thousands": ("access_points", "cpu\n25 000 000 000\n30 500 000 000\n"),
+    "a unit after a remark": ("scalars", "problem,energy\nbandwidth,10,B,MHz\nnoise_density,-170,in dBm/Hz\n"),
+    "a remark of one word": ("scalars", "key,value,comment\nproblem,energy\nbandwidth,1e7,total\nnoise_density,1e-20"),
     "scalars from pandas": ("scalars", ",0\nproblem,energy\nbandwidth,1e7\nnoise_density,1e-20\n"),
     "scalars in a row": ("scalars", "Problem,Bandwidth (MHz),noise_density\nEnergy,10,1e-20\n"),
     "scalars with a header": ("scalars", "name,unit,value\nproblem,,energy\nbandwidth,kHz,1e4\nnoise_density,,1e-20\n"),
@@ -87,6 +106,7 @@ INFERRED = {
     "the first column is read as the numbers": ("gain", "1,1e-9,1e-10\n2,1e-11,1e-12\n3,1e-8,1e-13\n"),
     "access points are put in the order": ("access_points", "id,cpu\n2,30.5e9\n1,25e9\n"),
     "users are put in the order": ("gain", "user 2,1e-8,1e-13\nuser 0,1e-9,1e-10\nuser 1,1e-11,1e-12\n"),
+    "the access points are put in the order of": ("access_points", ",AP2,AP1\ncpu,30.5e9,25e9\n"),
     "readme.csv names no field": ("readme", "Measured on the roof\n"),
 }
 
@@ -97,13 +117,42 @@ def test_what_is_inferred_is_said(note, folder):
         assert_is_the_instance(folder(**dict([INFERRED[note]])))
 
 
-def test_a_matrix_follows_the_names_in_its_table(folder):
+@pytest.mark.parametrize(
+    ("table", "header"),
+    [
+        ("name,cpu\nWest,25e9\nEast,30.5e9\n", "East,West"),
+        (",name,cpu\n0,West,25e9\n1,East,30.5e9\n", "East,West"),
+        ("name,id,cpu\nEast,2,30.5e9\nWest,1,25e9\n", "East,West"),
+        ("name,cpu\nWest,25e9\nEast,30.5e9\n", "gain_East,gain_West"),
+        ("id,cpu\n17,25e9\n12,30.5e9\n", "AP 12,AP 17"),
+    ],
+)
+def test_a_matrix_follows_the_names_in_its_table(table, header, folder):
     with pytest.warns(InputWarning, match="order of their labels"):
-        instance = folder(
-            access_points="name,cpu\nNorth,25e9\nSouth,30.5e9\n",
-            gain="South,North\n1e-10,1e-9\n1e-12,1e-11\n1e-13,1e-8\n",
-        )
+        instance = folder(access_points=table, gain=f"{header}\n1e-10,1e-9\n1e-12,1e-11\n1e-13,1e-8\n")
     assert_is_the_instance(instance)
+
+
+def test_labels_that_do_not_match_those_of_the_table_are_reported(folder, refusal):
+    with pytest.warns(InputWarning, match="have other labels elsewhere"):
+        folder(access_points="name,cpu\nWest,25e9\nEast,30e9\n", gain="roof,mast\n" + SHEETS["gain"])
+    table = "id,cpu\n0,25e9\n2,30e9\n"
+    assert "make the labels agree" in refusal(folder, access_points=table, gain="AP 0,AP 3\n" + SHEETS["gain"])
+
+
+def test_a_matrix_that_sets_the_length_of_an_axis_takes_no_stray_column(small, tmp_path, refusal):
+    mecopt.save(small("capacity", users=2), tmp_path / "cell")
+    (tmp_path / "cell/gain_to_noise.csv").write_text("100 200 300\n150 250 350\n")
+    assert mecopt.load(tmp_path / "cell").gain_to_noise.tolist() == [[100, 200, 300], [150, 250, 350]]
+    (tmp_path / "cell/gain_to_noise.csv").write_text("user,distance,sc1,sc2\n1,10,20,30\n2,15,25,35\n")
+    assert "has the column 'distance' among its numbered subcarriers" in refusal(mecopt.load, tmp_path / "cell")
+
+
+def test_rows_numbered_from_one_beside_indices_from_zero_are_pointed_out(small, tmp_path):
+    mecopt.save(small("mobility", servers=2), tmp_path / "cell")
+    (tmp_path / "cell/servers.csv").write_text("server,max_devices\n1,4\n2,4\n")
+    with pytest.warns(InputWarning, match="the first of the servers, although they are numbered from 1"):
+        mecopt.load(tmp_path / "cell")
 
 
 REFUSED = {
@@ -128,6 +177,11 @@ REFUSED = {
     "gain[0][0] (gain.csv, line 1, column 1) is -90, but must be above 0; if it is in dB": ("gain", "-90,-91\n" * 3),
     "is said to be in % and dB": ("gain", "a (dB),b (%)\n" + "1,1\n" * 3),
     "the same number for two of the users": ("gain", "user 0,1e-9,1e-9\nuser 1,1e-9,1e-9\nuser 1,1e-9,1e-9\n"),
+    "may be in ms, as 'All times are ms' suggests; write (ms) or (s)": ("users", "All times are ms\n" + USERS),
+    "may be in kHz": ("scalars", "problem,energy\nbandwidth,2000,total bandwidth [kHz]\nnoise_density,1e-20\n"),
+    "write (dB) or (linear)": ("gain", "Gain dB\n" + SHEETS["gain"]),
+    "may be scaled, as 'Gain (×10^-9)' suggests": ("gain", "Gain (×10^-9)\n" + SHEETS["gain"]),
+    "is said to be in dB and linear": ("gain", "Linear and not in dB\n" + SHEETS["gain"]),
     "gain (gain.csv) is empty": ("gain", ""),
     "gains (gains.csv) is not a known field; did you mean 'gain'?": ("gains", "1,1\n"),
     "bandwidth (scalars.csv, line 4, column 2) is given twice": ("scalars", SHEETS["scalars"] + "bandwidth,5e6\n"),
@@ -177,12 +231,39 @@ def test_a_workbook_names_the_cell_of_each_fault(small, tmp_path, refusal):
     ]
 
 
+def test_a_cell_means_the_unit_that_its_format_shows(small, tmp_path):
+    mecopt.save(small("energy"), tmp_path / "cell.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "cell.xlsx")
+    book["users"]["D1"] = "deadline"
+    for row, (value, shown) in enumerate([(500, '0 "ms"'), (250, r"0.0\ \m\s"), (2000, '0.0,"ks"')], 2):
+        book["users"].cell(row, 4, value).number_format = shown
+    book.save(tmp_path / "cell.xlsx")
+    assert mecopt.load(tmp_path / "cell.xlsx").users.deadline.tolist() == [0.5, 0.25, 2000]
+
+
+def test_the_zero_stored_for_a_formula_yet_to_be_computed_is_no_value(small, tmp_path, refusal):
+    mecopt.save(small("mobility"), tmp_path / "cell.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "cell.xlsx")
+    next(row for row in book["scalars"].rows if row[0].value == "tradeoff")[1].value = "=2*3"
+    book.save(tmp_path / "cell.xlsx")
+    with zipfile.ZipFile(tmp_path / "cell.xlsx") as source, zipfile.ZipFile(tmp_path / "zero.xlsx", "w") as target:
+        parts = {
+            name: re.subn(rb"</f><v ?/>|</f><v></v>", b"</f><v>0</v>", source.read(name)) for name in source.namelist()
+        }
+        for name, (content, _) in parts.items():
+            target.writestr(name, content)
+    assert sum(replaced for _, replaced in parts.values()) == 1
+    assert "is a formula whose value was not stored" in refusal(mecopt.load, tmp_path / "zero.xlsx")
+
+
 BARE = {
     "a column": "2\n0\n1\n1\n",
     "a row": "2,0,1,1",
     "a row with spaces": "2 0 1 1\n",
     "savetxt": "2.000000000000000000e+00\n0.000000000000000000e+00\n1.0e+00\n1.0e+00\n",
     "a printed list": "[2, 0, 1, 1]\n",
+    "mat2str": "[2;0;1;1]",
+    "marks as a solver rounds them": "0,0,0.99999\n1,0,0\n0,1,1e-5\n0,1,0\n",
     "a printed array": "[[0 0 1]\n [1 0 0]\n [0 1 0]\n [0 1 0]]\n",
     "a line that states the base": "# index_base: 1\nassociation\n3\n1\n2\n2\n",
     "a row that states the base": "index_base,1\n3\n1\n2\n2\n",

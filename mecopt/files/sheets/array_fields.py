@@ -9,9 +9,12 @@ from mecopt.core.schema import Field, Kind
 from mecopt.core.shapes import fitting_shape, words
 from mecopt.core.units import listed
 from mecopt.files.sheets.cells import EMPTY, Cells, Numbers, misread
+from mecopt.files.sheets.column_fields import read_columns
+from mecopt.files.sheets.columns import Column, Columns
 from mecopt.files.sheets.gathering import Gathering
-from mecopt.files.sheets.labels import singular
-from mecopt.files.sheets.matrices import Block, arranged, is_marks, is_turned, is_value, take_apart
+from mecopt.files.sheets.labels import is_numbered, names_axis, singular
+from mecopt.files.sheets.matrices import Block, arranged, check_columns, is_marks, is_turned, is_value, take_apart
+from mecopt.files.sheets.mentions import check_unmentioned, stated_units, text_in
 from mecopt.files.vocabulary import Heading
 
 _MOST_TITLE_ROWS = 10
@@ -22,9 +25,13 @@ def read_array(found: Gathering, heading: Heading, cells: Cells) -> None:
     field = found.vocabulary.fields[heading.name]
     with found.reading(heading.name, cells.sheet.title):
         block = _block(field, cells, found.lengths, found.notes)
-        units = (block.units() if field.kind is Kind.QUANTITY else set()) | ({heading.remark} - {""})
+        units = (block.units(field.unit) if field.kind is Kind.QUANTITY else set()) | ({heading.remark} - {""})
         if len(units) > 1:
             raise misread(f"is said to be in {listed(sorted(units))}; give one unit.")
+        if field.kind is Kind.QUANTITY and not units:
+            check_unmentioned(block.above, field.unit, block.body)
+        if len(field.axes) > 1 and field.axes[-1] not in found.lengths:
+            check_columns(block, field.axes[-1])
         body = _body(found, heading.name, field, block)
         values = Numbers([body]).read(body, None if field.nullable else EMPTY)
         # The title above indices may say where they start.
@@ -32,6 +39,23 @@ def read_array(found: Gathering, heading: Heading, cells: Cells) -> None:
         found.enter(Heading(heading.name, remark), values, cells.sheet.title, body)
         if shape := fitting_shape(values, field.axes, found.lengths):
             found.lengths.update(zip(field.axes, shape, strict=True))
+
+
+def read_long_form(found: Gathering, heading: Heading, cells: Cells) -> bool:
+    """A row for each entry, as under the header user, access_point, gain. False if the sheet is not like that."""
+    field = found.vocabulary.fields[heading.name]
+    axes = field.axes
+    for start, row in enumerate(cells.values[:_MOST_TITLE_ROWS] if cells.shape[1] == len(axes) + 1 else ()):
+        named = {axis: at for axis in axes for at, cell in enumerate(row) if names_axis(cell, axis)}
+        if len(set(named.values())) == len(axes) and not any(is_numbered(row[at]) for at in named.values()):
+            at, body = next(at for at in range(len(row)) if at not in named.values()), cells[start + 1 :]
+            around = f"{text_in(cells[:start])}\n{text_in(cells[start, at : at + 1])}"
+            unit = " or ".join(sorted(stated_units(around, field.unit) | ({heading.remark} - {""})))
+            values = Column(Heading(heading.name, unit), body[:, at], cells.place(start, at), around)
+            labels = [(axis, Column(Heading(axis), body[:, at], "")) for axis, at in named.items()]
+            read_columns(found, Columns([values], namings=labels))
+            return True
+    return False
 
 
 def read_bare(found: Gathering, cells: Cells) -> None:

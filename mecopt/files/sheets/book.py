@@ -10,9 +10,10 @@ import numpy as np
 
 from mecopt.core.faults import Fault, Path
 from mecopt.core.schema import Kind
+from mecopt.core.shapes import words
 from mecopt.files.document import Document
-from mecopt.files.sheets.array_fields import read_array, read_bare, read_side_by_side
-from mecopt.files.sheets.cells import Cells, text_of
+from mecopt.files.sheets.array_fields import read_array, read_bare, read_long_form, read_side_by_side
+from mecopt.files.sheets.cells import Cells, text_of, whole_number
 from mecopt.files.sheets.column_fields import read_columns, read_table
 from mecopt.files.sheets.columns import find_columns
 from mecopt.files.sheets.gathering import Gathering
@@ -38,6 +39,12 @@ class Book(Document):
     def data(self, vocabulary: Vocabulary, lengths: Mapping[str, int]) -> Any:
         self._found = Gathering(vocabulary, lengths)
         _read_sheets(self._found, self.sheets)
+        if whole_number(self._found.data.get(INDEX_BASE)) == 0:
+            for axis in self._found.labels.counted_from_one():
+                message = (
+                    f"is 0, so an index of 0 is the first of the {words(axis)}, although they are numbered from 1."
+                )
+                self._found.notes.append(Fault((INDEX_BASE,), message))
         self.notes, self.faults = self._found.notes, self._found.faults
         return self._found.data
 
@@ -76,7 +83,8 @@ def _read_sheets(found: Gathering, sheets: list[Cells]) -> None:
     unread = [(heading, cells) for heading, cells in others if not _read_named_fields(found, cells)]
     arrays += [(heading, cells) for heading, cells in unread if heading]
     for heading, cells in sorted(arrays, key=lambda array: list(fields).index(array[0].name)):
-        read_array(found, heading, cells)
+        if not read_long_form(found, heading, cells):
+            read_array(found, heading, cells)
     for cells in [cells for heading, cells in unread if heading is None]:
         _read_stray(found, cells)
 

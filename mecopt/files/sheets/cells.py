@@ -16,7 +16,7 @@ from mecopt.files.raw import check_entries
 EMPTY = Unreadable("is empty; fill it in.")
 
 _ROW = 2**32
-_FOOTER = re.compile(r"(grand )?(totals?|sum|mean|average):?|```", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand )?(totals?|summ?e?|gesamt|mean|average|avg|median|std):?|```", re.IGNORECASE)
 _LEADING_ZERO = re.compile(r"(?<![\d.,])0(?=[.,])")
 _PATTERN = str.maketrans("\x010123456789", "01111111111")
 _NOT_PLAIN = re.compile(r",|\.\d{3}\.")
@@ -54,7 +54,8 @@ class Cells:
             if cells:
                 kept[number], width = cells, max(width, len(cells))
                 check_entries(len(kept) * width)
-        while kept and _is_footer(kept[last := next(reversed(kept))]):
+        # Right below a header, "sum" is a value.
+        while len(kept) > 2 and is_summary(kept[last := next(reversed(kept))]):
             del kept[last]
         values = np.full((len(kept), width), None)
         for position, cells in enumerate(kept.values()):
@@ -141,9 +142,10 @@ def text_of(cell: Any) -> str:
     return "" if cell is None or isinstance(cell, Unreadable) else str(cell)
 
 
-def _is_footer(row: list[Any]) -> bool:
-    first = next(cell for cell in row if cell is not None)
-    return type(first) is str and _FOOTER.fullmatch(first.strip()) is not None
+def is_summary(cells: Iterable[Any]) -> bool:
+    """Whether a row or a column holds totals or means."""
+    first = next((cell for cell in cells if cell is not None), None)
+    return type(first) is str and _SUMMARY.fullmatch(first.strip()) is not None
 
 
 def _bare(text: str) -> str:

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from mecopt.core.faults import Fault
-from mecopt.core.schema import Field, Kind
+from mecopt.core.schema import Axes, Field, Kind
 from mecopt.core.units import listed
 from mecopt.core.validation import COUNT
 from mecopt.files.sheets.cells import EMPTY, Cells, Numbers, misread, text_of, whole_number
 from mecopt.files.sheets.columns import Column, Columns, find_columns
 from mecopt.files.sheets.gathering import Gathering
 from mecopt.files.sheets.labels import singular
+from mecopt.files.sheets.mentions import check_unmentioned
 from mecopt.files.vocabulary import DETAILS, TEXTS, Vocabulary
 
 _LONG_TEXTS = (DETAILS, "meta", "description")
@@ -31,6 +32,8 @@ def read_table(found: Gathering, name: str, cells: Cells) -> None:
         found.lengths[name] = max(len(column.cells) for column in columns.known)
         found.locate(name, cells.sheet.title, columns.known[0].cells)
         read_columns(found, columns, name)
+        for _, naming in columns.namings if len(columns.namings) > 1 else ():
+            found.labels.add_naming(name, _sorted(found, naming.cells, (name,), columns.labels, name))
 
 
 def read_columns(found: Gathering, columns: Columns, table: str = "") -> None:
@@ -43,10 +46,12 @@ def read_columns(found: Gathering, columns: Columns, table: str = "") -> None:
     for column, field in zip(known, fields, strict=True):
         stands_for_all = not table and "." in column.heading.name and column.cells.filled.sum() <= 1
         with found.reading(column.heading.name, column.place):
+            if field and field.kind is Kind.QUANTITY and not column.heading.remark:
+                check_unmentioned(column.around, field.unit, column.cells)
             if field is None or not field.axes or stands_for_all:
                 _read_scalar(found, column, numbers)
             else:
-                cells = _in_order(found, column.cells, field, columns.labels, table)
+                cells = _sorted(found, column.cells, field.axes, columns.labels, table)
                 cells = cells if table or len(field.axes) > 1 else _without_padding(cells, field, found.lengths)
                 found.enter(column.heading, _entries(found, column, cells, field, numbers), column.place, cells)
     for column in columns.unknown:
@@ -78,14 +83,14 @@ def _read_scalar(found: Gathering, column: Column, numbers: Numbers) -> None:
         found.lengths.setdefault(table, length)
 
 
-def _in_order(found: Gathering, cells: Cells, field: Field, labels: Mapping[str, Cells], table: str) -> Cells:
-    if len(field.axes) > 1:
-        if not labels.keys() >= set(field.axes):
-            wanted = listed([singular(axis) for axis in field.axes])
+def _sorted(found: Gathering, cells: Cells, axes: Axes, labels: Mapping[str, Cells], table: str) -> Cells:
+    if len(axes) > 1:
+        if not labels.keys() >= set(axes):
+            wanted = listed([singular(axis) for axis in axes])
             raise misread(f"is a matrix; give each row its {wanted} in columns of those names.")
-        return cells[found.labels.arrangement(field.axes, [labels[axis] for axis in field.axes])]
+        return cells[found.labels.arrangement(axes, [labels[axis] for axis in axes])]
     # The labels of another axis also show how the rows were sorted.
-    axis = next((axis for axis in (*field.axes, "", *labels) if axis in labels), None)
+    axis = next((axis for axis in (*axes, "", *labels) if axis in labels), None)
     if axis is None or len(labels[axis]) != len(cells):
         return cells
     labelled = _filled_length(labels[axis])

@@ -2,17 +2,19 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mecopt import catalog
-from mecopt.core.conversion import is_unit
+from mecopt.core.conversion import is_unit, suits
 from mecopt.core.faults import Fault
-from mecopt.core.schema import Kind
+from mecopt.core.schema import Field, Kind
 from mecopt.files.sheets.cells import Cells, text_of, whole_number
-from mecopt.files.sheets.labels import counts_up, is_general_label, is_remark, names_axis
+from mecopt.files.sheets.labels import are_numbered, counts_up, is_general_label, is_remark, names_axis
 from mecopt.files.sheets.matrices import is_value
+from mecopt.files.sheets.mentions import text_in
 from mecopt.files.vocabulary import Heading, Vocabulary, simplified
 
 _MOST_TITLE_ROWS = 50
@@ -25,6 +27,8 @@ class Column:
     heading: Heading
     cells: Cells
     place: str
+    around: str = ""
+    """The titles and remarks that may speak of its unit."""
 
 
 @dataclass
@@ -33,9 +37,18 @@ class Columns:
 
     known: list[Column] = field(default_factory=list)
     unknown: list[Column] = field(default_factory=list)
-    labels: dict[str, Cells] = field(default_factory=dict)
-    """By the axis that the heading names, or by "" if it names none."""
+    namings: list[tuple[str, Column]] = field(default_factory=list)
+    """The columns of labels, each with the axis that its heading names, or "" if it names none."""
     faults: list[Fault] = field(default_factory=list)
+
+    @cached_property
+    def labels(self) -> dict[str, Cells]:
+        """For each axis, the labels that set its order: numbers under a heading, or else the first."""
+        ranked = sorted(self.namings, key=lambda each: not (each[1].heading.name and are_numbered(each[1].cells)))
+        labels: dict[str, Cells] = {}
+        for axis, column in ranked:
+            labels.setdefault(axis, column.cells)
+        return labels
 
 
 def find_columns(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns | None:
@@ -52,7 +65,7 @@ def find_columns(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Colum
             down += not any(text_of(cell).strip().lower() in map(str.lower, catalog.names()) for cell in below)
     if down > across:
         return _from_rows(_names_first(cells, column), vocabulary, axes)
-    return _from_columns(_rejoined(cells[row:]), vocabulary, axes)
+    return _from_columns(cells[:row], _rejoined(cells[row:]), vocabulary, axes)
 
 
 def _best_row(cells: Cells, vocabulary: Vocabulary) -> tuple[int, int]:
@@ -73,18 +86,20 @@ def _heading(cell: Any, vocabulary: Vocabulary) -> Heading | None:
     return vocabulary.heading(cell) if type(cell) is str and not cell.lstrip()[:1].isdigit() else None
 
 
-def _from_columns(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns:
+def _from_columns(titles: Cells, cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns:
     columns, header, body = Columns(), cells[0], cells[1:]
-    units = [text_of(cell).strip(" ()[]") for cell in body.values[:1].ravel()]
+    units, above = ([text_of(cell).strip(" ()[]") for cell in row.values.ravel()] for row in (body[:1], titles[-1:]))
     if len(body) > 1 and _are_units(header, units, vocabulary):
         body = body[1:]
+    elif len(above) == len(header) and any(above[1:]) and _are_units(header, above, vocabulary):
+        units, titles = above, titles[:-1]
     else:
         units = [""] * len(header)
     for position in np.flatnonzero(header.filled | body.filled.any(axis=0))[:_MOST_HEADINGS].tolist():
         text, values, place = header.values[position], body[:, position], header.place(position)
         if heading := _heading(text, vocabulary):
-            columns.known.append(Column(_with_unit(heading, units[position]), values, place))
-        elif text is None and (columns.known or columns.labels):
+            columns.known.append(Column(_with_unit(heading, units[position]), values, place, text_in(titles)))
+        elif text is None and (columns.known or columns.namings):
             advice = "name its field, or put numbers with a decimal comma in quotes"
             columns.faults.append(Fault((), f"a column has no heading; {advice}.", values[values.filled].place()))
         else:
@@ -109,9 +124,9 @@ def _are_units(header: Cells, texts: list[str], vocabulary: Vocabulary) -> bool:
 def _add_other(columns: Columns, column: Column, axes: list[str]) -> None:
     text = column.heading.name
     if axis := next((axis for axis in axes if names_axis(text, axis)), None):
-        columns.labels.setdefault(axis, column.cells)
+        columns.namings.append((axis, column))
     elif is_general_label(text):
-        columns.labels.setdefault("", column.cells)
+        columns.namings.append(("", column))
     elif not is_remark(text):
         columns.unknown.append(column)
 
@@ -125,24 +140,30 @@ def _names_first(cells: Cells, names: int) -> Cells:
 
 def _from_rows(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns:
     """A name in each row, then its value or values; after a single value, perhaps a unit and a remark."""
-    columns, value_at, unit_at = Columns(), 1, None
+    columns, value_at, unit_at, title, remarks_follow = Columns(), 1, None, "", False
     for row in (cells[position] for position in range(len(cells))):
         texts = [simplified(text_of(cell)[:20]) for cell in row.values[:8]]
         if not columns.known and (found := [i for i, text in enumerate(texts) if i and text in _VALUE_HEADINGS]):
             value_at, unit_at = found[0], next((i for i, text in enumerate(texts) if text in _UNIT_HEADINGS), None)
+            remarks_follow = any(map(is_remark, row.values[value_at + 1 :][:1]))
             continue
         name, values = row.values[0], row[value_at:]
         heading = _heading(name, vocabulary)
         if heading is None:
             # Above the first field, a row of text is a title or a header.
             like_a_field = any(map(is_value, values.values[:1])) or vocabulary.resembles(text_of(name))
+            heads_table = len(axes) == 1 and len(values) > 1 and (name is None or names_axis(name, axes[0]))
             matters = columns.known or (name is not None and like_a_field)
+            title += "" if matters else f"\n{text_in(row)}"
             holds_value = any(cell not in (None, "-") for cell in values.values[:1])
-            if holds_value and matters and not text_of(name).startswith("#"):
+            if heads_table and not columns.known and values.filled.all():
+                columns.namings.append(("", Column(Heading(text_of(name)), values, row.place())))
+            elif holds_value and matters and not text_of(name).startswith("#"):
                 _add_other(columns, Column(Heading(text_of(name).strip() or "(no name)"), values, row.place()), axes)
             continue
         declared = vocabulary.fields.get(heading.name)
         unit = text_of(row.values[unit_at]).strip() if unit_at is not None else ""
+        around = title
         # A column of a table may be one value, with its unit beside it.
         is_one_value = "." in heading.name and not any(map(is_value, values.values[1:2]))
         if (declared and declared.axes and not is_one_value) or not len(values):
@@ -150,10 +171,24 @@ def _from_rows(cells: Cells, vocabulary: Vocabulary, axes: list[str]) -> Columns
         elif unit_at is None and len(values) > 1 and is_value(values.values[1]):
             values = values[:2]
         else:
-            after = text_of(values.values[1:2].tolist()[0]).strip() if unit_at is None and len(values) > 1 else ""
-            unit, values = unit or (after if re.fullmatch(r"\S+( ?/ ?\S+| per \S+)?", after) else ""), values[:1]
-        columns.known.append(Column(_with_unit(heading, re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit)), values, row.place()))
+            unit = unit if unit_at is not None else _unit_among(values[1:], declared, remarks_follow)
+            around, values = f"{title}\n{text_in(row[1:value_at])}\n{text_in(values[1:])}", values[:1]
+        columns.known.append(Column(_with_unit(heading, _unwrapped(unit)), values, row.place(), around))
     return columns
+
+
+def _unit_among(cells: Cells, declared: Field | None, remarks_follow: bool) -> str:
+    """The cell after a value that is a fitting unit. Failing that, a single word right after it is meant for one."""
+    texts = [_unwrapped(text_of(cell).strip()) for cell in cells.values[:4]] or [""]
+    if declared and declared.kind is Kind.QUANTITY:
+        for text in texts:
+            if text and not is_value(text) and suits(text, declared.unit):
+                return text
+    return texts[0] if not remarks_follow and re.fullmatch(r"\S+( ?/ ?\S+| per \S+)?", texts[0]) else ""
+
+
+def _unwrapped(unit: str) -> str:
+    return re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit).removeprefix("in ")
 
 
 def _rejoined(cells: Cells) -> Cells:

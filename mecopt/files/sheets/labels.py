@@ -2,7 +2,9 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from mecopt.core.arrays import Ints
 from mecopt.core.faults import Fault
 from mecopt.core.shapes import words
 from mecopt.files.sheets.cells import Cells, misread, text_of, whole_number
+from mecopt.files.sheets.mentions import split_unit
 from mecopt.files.vocabulary import bracketed, simplified
 
 _GENERAL = re.compile(r"(unnamed\d*|index|idx|id|no|nr|number|row|rownames?|name|label|[ijkmn])?")
@@ -49,18 +52,35 @@ def is_numbered(label: Any) -> bool:
     return _NUMBERED.fullmatch(_key(label)) is not None
 
 
+def are_numbered(cells: Cells) -> bool:
+    """Whether these labels differ only in a number."""
+    return _numbers([_key(cell) for cell in cells.values]) is not None
+
+
 class Labels:
     """The order of each axis: by number if its labels count from 0 or 1, and else as they were first seen."""
 
     def __init__(self, indexed: Collection[str], notes: list[Fault]) -> None:
         self._indexed = indexed
         self._notes = notes
-        self._seen: dict[str, list[str]] = {}
+        # An axis may go by numbers in one sheet and by names in another. Each naming is in the order of the axis.
+        self._namings: defaultdict[str, list[list[str]]] = defaultdict(list)
+
+    def counted_from_one(self) -> list[str]:
+        """The axes that indices refer to, and whose numbers start at 1."""
+        numbered = {axis: _numbers(each[0]) for axis, each in self._namings.items() if each and axis in self._indexed}
+        return [axis for axis, numbers in numbered.items() if numbers and _is_count(numbers) and min(numbers) == 1]
+
+    def add_naming(self, axis: str, cells: Cells) -> None:
+        """Further labels of an axis, in its order."""
+        keys = [_key(cell) for cell in cells.values]
+        if "" not in keys and len(set(keys)) == len(keys) and keys not in self._namings[axis]:
+            self._namings[axis].append(keys)
 
     def belong_to(self, cells: Cells, axis: str) -> bool:
         keys = [_key(cell) for cell in cells.values]
         named = bool(keys) and not keys[0].isdigit()
-        return named and (names_axis(keys[0], axis) or set(keys) == set(self._seen.get(axis, ())))
+        return named and (names_axis(keys[0], axis) or set(keys) in map(set, self._namings[axis]))
 
     def order(self, axis: str, cells: Cells) -> Ints:
         """The positions of labelled rows or columns, in the order of their axis."""
@@ -94,20 +114,55 @@ class Labels:
     def _positions(self, axis: str, keys: list[str], cells: Cells) -> Ints:
         distinct = list(dict.fromkeys(keys))
         numbers = _numbers(distinct)
-        counted = numbers is not None and _is_count(numbers)
-        if counted and numbers:
+        if numbers and _is_count(numbers):
             distinct = [key for _, key in sorted(zip(numbers, distinct, strict=True))]
         elif numbers and axis in self._indexed and (distinct[0].isdigit() or names_axis(distinct[0], axis)):
             message = f"has {words(axis)} whose numbers do not count from 0 or 1 without gaps, though indices do"
             raise misread(f"{message}; renumber both, or delete the numbers.", cells)
-        seen = self._seen.setdefault(axis, distinct)
-        if set(seen) == set(distinct):
-            distinct = seen
-        elif len(seen) == len(distinct) and set(seen) & set(distinct) and not (counted and _is_count(_numbers(seen))):
-            where = cells[~np.isin(keys, seen)]
-            raise misread(f"has a label that the {words(axis)} do not have elsewhere; make the labels agree.", where)
-        position = {key: number for number, key in enumerate(distinct)}
+        namings = [naming for naming in self._namings[axis] if len(naming) == len(distinct)]
+        if (matched := _matched(distinct, namings)) is None:
+            self._check_new(axis, distinct, namings, cells)
+            self._namings[axis].append(distinct)
+        position = {key: number for number, key in enumerate(matched or distinct)}
         return np.array([position[key] for key in keys], dtype=np.int64)
+
+    def _check_new(self, axis: str, labels: list[str], namings: list[list[str]], cells: Cells) -> None:
+        """Labels that match no earlier naming. Those that count need none, since they give an order by themselves."""
+        counted, own = _is_count(_numbers(labels)), _numbers(labels) or ()
+        for naming in namings:
+            numbers = _numbers(naming)
+            if not (counted and _is_count(numbers)) and (set(naming) & set(labels) or set(numbers or ()) & set(own)):
+                agreed = np.isin([_key(cell) for cell in cells.values], naming)
+                message = f"has a label that the {words(axis)} do not have elsewhere; make the labels agree."
+                raise misread(message, cells[int(np.argmin(agreed)) :])
+        if len(labels) > 1 and not counted and not all(_is_count(_numbers(naming)) for naming in namings):
+            message = f"the {words(axis)} have other labels elsewhere, so they are taken in the order given."
+            self._notes.append(Fault((), message, cells.place()))
+
+
+def _matched(labels: list[str], namings: list[list[str]]) -> list[str] | None:
+    """The labels in the order of a naming that they match: as they are, or as "AP 7" does 7, and "gain_west" West."""
+    essences: list[Callable[[list[str]], Sequence[object] | None]] = [list, _numbers, _stems]
+    for essence in essences:
+        if namings and (own := essence(labels)):
+            for other in map(essence, namings):
+                if other and set(other) == set(own):
+                    label_of = dict(zip(own, labels, strict=True))
+                    return [label_of[each] for each in other]
+    return None
+
+
+def _stems(keys: list[str]) -> list[str] | None:
+    """Without the start and the end that they share. None for numbers, of which every digit counts."""
+    if _numbers(keys):
+        return None
+    start = _shared_length(keys)
+    end = _shared_length([key[start:][::-1] for key in keys])
+    return [key[start : len(key) - end] for key in keys]
+
+
+def _shared_length(texts: list[str]) -> int:
+    return len(list(takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))))
 
 
 def _key(label: Any) -> str:
@@ -115,7 +170,7 @@ def _key(label: Any) -> str:
         return str(number)
     # Brackets hold a unit, which is no part of the label, unless they hold its number.
     text = re.sub(r"[(\[](\d+)[)\]]", r" \1", text_of(label)[:120])
-    return simplified(bracketed(text)[0] or text)
+    return simplified(split_unit(bracketed(text)[0])[0] or text)
 
 
 def _numbers(keys: Sequence[str]) -> list[int] | None:

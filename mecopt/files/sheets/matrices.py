@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from mecopt.core.conversion import is_unit
-from mecopt.core.faults import Fault, Unreadable
-from mecopt.core.numerals import narrowed, read_numeral
+from mecopt.core.faults import Fault, Unreadable, shown
+from mecopt.core.numerals import read_numeral
 from mecopt.core.schema import Axes
 from mecopt.core.shapes import words
 from mecopt.core.values import is_word_for_a_value
-from mecopt.files.sheets.cells import Cells, misread, text_of
+from mecopt.files.sheets.cells import Cells, is_summary, misread, text_of, whole_number
 from mecopt.files.sheets.labels import Labels, counts_up, is_general_label, is_numbered, is_remark, names_axis, singular
+from mecopt.files.sheets.mentions import split_unit, stated_units, text_in
 
 _MOST_TITLE_ROWS = 50
-_UNIT = re.compile(r"[(\[](?:in )?([^\[\]]{1,40})[)\]]|\bin (\S{1,20})\s*$|\bunits?\W+(\S{1,20})\s*$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -32,13 +32,17 @@ class Block:
     above: str
     """All the text above the body, a line for each cell."""
 
-    def units(self) -> set[str]:
-        found = {"".join(match) for line in self.above.splitlines() for match in _UNIT.findall(line[:200])}
-        return {text.strip() for text in found if is_unit(text)}
+    def units(self, unit: str) -> set[str]:
+        """Those that are stated above the body, for a field in `unit`."""
+        headings = [] if self.header is None else text_in(self.header).splitlines()
+        of_every_column = {split_unit(heading)[1] for heading in headings} if len(headings) > 1 else set()
+        return stated_units(self.above, unit) | (of_every_column if "" not in of_every_column else set())
 
 
 def take_apart(cells: Cells, axes: Axes, lengths: Mapping[str, int], notes: list[Fault]) -> Block:
     """`axes` are those of the rows, one or more, and that of the columns."""
+    while cells.shape[1] > 2 and is_summary(cells.values[:, -1]):
+        cells = cells[:, :-1]
     start = _titles(cells)
     rest = cells[start:]
     wide = [cells[position] for position in range(start) if cells[position].filled[1:].any()]
@@ -49,7 +53,7 @@ def take_apart(cells: Cells, axes: Axes, lengths: Mapping[str, int], notes: list
     header = wide[-1] if wide and (units or cells[start - 1].filled[1:].any()) else None
     if header is None and _has_numbered_header(rest, axes, lengths, notes):
         header, rest, start = rest[0], rest[1:], start + 1
-    above = "\n".join(narrowed(cell) for cell in cells.values[:start].ravel() if type(cell) is str) + units
+    above = text_in(cells[:start]) + units
     used = _useful_columns(rest, header, axes)
     rest, header = rest[:, used], None if header is None else header[used]
     labelled = len(axes) - 1 if len(axes) > 2 or _has_labels(rest, header, axes, lengths, notes) else 0
@@ -71,6 +75,15 @@ def is_turned(block: Block, rows: str, columns: str, labels: Labels) -> bool | N
 
     upright, turned = shows(rows, columns), shows(columns, rows)
     return None if upright == turned else turned
+
+
+def check_columns(block: Block, axis: str) -> None:
+    """For a matrix that alone says how long its last axis is, so that a column of something else would go unseen."""
+    if block.header is not None:
+        odd = block.header[np.array([not is_numbered(cell) for cell in block.header.values], dtype=bool)]
+        if 0 < len(odd) <= len(block.header) / 2:
+            message = f"has the column {shown(text_of(odd.values[0]))} among its numbered {words(axis)}"
+            raise misread(f"{message}; number it too, or delete it.", odd)
 
 
 def arranged(block: Block, axes: Axes, labels: Labels) -> Cells:
@@ -126,7 +139,7 @@ def _has_numbered_header(rest: Cells, axes: Axes, lengths: Mapping[str, int], no
     if len(rest) < 2 or rest.shape[1] < 2:
         return False
     first = rest.values[0].tolist()
-    if _is_corner(first[len(axes) - 2 :][:1], axes) and counts_up(first[len(axes) - 1 :]):
+    if _is_corner(first[len(axes) - 2 :][:1], axes) and _are_ids(first[len(axes) - 1 :]):
         return True
     if not counts_up(first) and not (not is_value(first[0]) and counts_up(first[1:])):
         return False
@@ -135,6 +148,11 @@ def _has_numbered_header(rest: Cells, axes: Axes, lengths: Mapping[str, int], no
         reading = "a header" if is_header else "values, although it counts up; put text in it if it is a header"
         notes.append(Fault((), f"the first row is read as {reading}.", rest.place()))
     return is_header
+
+
+def _are_ids(cells: list[Any]) -> bool:
+    numbers = set(map(whole_number, cells))
+    return None not in numbers and len(numbers) == len(cells) > 0
 
 
 def _is_corner(cells: list[Any], axes: Axes) -> bool:
@@ -149,14 +167,15 @@ def _has_labels(rest: Cells, header: Cells | None, axes: Axes, lengths: Mapping[
     first = rest.values[:, 0].tolist()
     if 2 * sum(type(cell) is str and not is_value(cell) for cell in first[:100]) > min(len(first), 100):
         return True
-    if header is not None:
-        corner, beside = header.values[:2]
-        if _is_corner([corner], axes) or (is_numbered(beside) and not is_numbered(corner)):
-            return True
+    is_index = rest.shape[1] == lengths.get(axes[-1], -1) + 1
+    corner, beside = (None, None) if header is None else header.values[:2]
+    if header is not None and _is_corner([corner], axes):
+        return True
+    if is_numbered(beside) and not is_numbered(corner):
+        return is_index if axes[-1] in lengths else counts_up(sorted(whole_number(cell) or 0 for cell in first))
     if len(first) < 2 or not counts_up(first):
         return False
-    is_index = rest.shape[1] == lengths.get(axes[-1], -1) + 1
-    if is_index or (axes[-1] not in lengths and len(first) > 2 and header is None):
+    if is_index or (axes[-1] not in lengths and not is_numbered(corner)):
         reading = "the numbers of the rows" if is_index else "values, although it counts up; add a header if it is not"
         notes.append(Fault((), f"the first column is read as {reading}.", rest.place()))
     return is_index
