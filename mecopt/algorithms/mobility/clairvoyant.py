@@ -31,10 +31,15 @@ def clairvoyant(instance: MobilityInstance, hindsight: Hindsight) -> None:
     plans = foresight_of(instance, played.mean_backlog, played.final_backlog)
     typical = played.mean_cost / len(instance.devices)
     relaxed = _best_prices(plans, typical, hindsight, lambda total: hindsight.prove(total / played.slots))
-    for association in _associations(plans, relaxed, hindsight) if relaxed else ():
+    if relaxed is None or hindsight.closed:
+        return
+    tried = set()
+    for association in _associations(plans, relaxed, hindsight):
+        if (key := association.tobytes()) not in tried:
+            tried.add(key)
+            _plan_along(plans.along(association), association, typical, hindsight)
         if hindsight.closed:
             return
-        _plan_along(plans.along(association), association, typical, hindsight)
 
 
 def _affordable(instance: MobilityInstance, total_cost: float) -> MobilityInstance:

@@ -106,7 +106,7 @@ def foresight_of(instance: MobilityInstance, mean_backlog: float, final_backlog:
     # Twice what a replay allows: the rest covers the rounding of these differences.
     limits = np.array([mean_backlog * len(arrival), final_backlog])
     total, final = (1 + 2 * BACKLOG_ROUNDING) * limits
-    return Foresight(
+    plans = Foresight(
         hardware=instance.hardware,
         links=links_of(instance.hardware, instance.trace.gain),
         seats=usable_seats(instance),
@@ -115,6 +115,21 @@ def foresight_of(instance: MobilityInstance, mean_backlog: float, final_backlog:
         total_leftover=float(total - arrival.sum()) / slot_length,
         final_leftover=float(final - arrival[-1].sum()) / slot_length,
         rounding=1.5 * BACKLOG_ROUNDING * limits / slot_length,
+    )
+    return _without_dead_work(plans)
+
+
+def _without_dead_work(plans: Foresight) -> Foresight:
+    """Work that no plan can reach by the end waits in every plan alike. It would only swamp the search for prices."""
+    most = plans.top_rate.max(axis=-1)
+    later = np.cumsum(most[::-1], axis=0)[::-1] - most
+    # A little is left in, so that rounding cannot take out more than every plan leaves undone.
+    dead = np.maximum(plans.leftovers(most) - later, 0.0) * (1 - 1e-9)
+    return replace(
+        plans,
+        demand=plans.demand - np.diff(dead, axis=0, prepend=0.0),
+        total_leftover=plans.total_leftover - float(dead.sum()),
+        final_leftover=plans.final_leftover - float(dead[-1].sum()),
     )
 
 

@@ -109,6 +109,7 @@ def test_the_knee_near_1e10_needs_a_short_slot():
         {"servers": 1},
         {"devices": 1},
         {"slots": 1},
+        {"devices": 4, "slots": 10, "tradeoff": 1e7, "set": {"devices.queue": [1e10, 1e4, 1e9, 1e2]}},
         {"set": {"servers.max_devices": [0, 6, 10]}, "placed": False},
     ],
     ids=str,
