@@ -34,7 +34,9 @@ def read_indices(value: Any, field: Field, axes: Axes, context: Context, at: Loc
             return read_array(value, field, axes, context, at)
         marks = marks.reshape(marks.size, 1)
     elif follows_instance:
-        marks = marks.T if marks.shape != shape else _either_way(marks, field, at)
+        if marks.shape == shape:
+            _refuse_two_readings(marks, field, at)
+        marks = marks.T
     if marks.shape != shape:
         turned = ", which fits only when transposed" if marks.T.shape == shape else ""
         given = f"is a 0/1 matrix of shape {len(marks)}×{marks.shape[1]}{turned}"
@@ -89,13 +91,10 @@ def _not_one_choice(marks: Bools, field: Field) -> Ints:
     return np.flatnonzero(chosen > 1 if field.nullable else chosen != 1)[: MOST_FAULTS + 1]
 
 
-def _either_way(square: Bools, field: Field, at: Locate) -> Bools:
-    """A square matrix, where both rows and columns could stand for the entities that choose."""
-    if len(_not_one_choice(square, field)):
-        return square.T
-    if len(_not_one_choice(square.T, field)) or np.array_equal(square, square.T):
-        return square
-    raise InvalidData([Fault(at(), "is a square 0/1 matrix that can be read either way; give a list of indices.")])
+def _refuse_two_readings(square: Bools, field: Field, at: Locate) -> None:
+    """A square matrix is read as the instance's lie, unless it makes sense the other way. That could hide a clash."""
+    if not len(_not_one_choice(square, field)) and not np.array_equal(square, square.T):
+        raise InvalidData([Fault(at(), "is a square 0/1 matrix that can be read either way; give a list of indices.")])
 
 
 def _lists(value: Any, field: Field, count: int, context: Context) -> list[Any]:

@@ -183,3 +183,5 @@ def test_a_0_1_matrix_may_lie_as_the_instances_matrices_do():
     assert decide(Owning, by_user) == decide(Owning, by_user.T) == [1, -1, 0]
     assert decide(Owning, [[0, 1, 1], [1, 0, 0], [0, 0, 0]], users=3) == [1, 0, 0]
     assert "either way" in faults(decide, Owning, np.eye(3)[[1, 2, 0]], users=3)[0]
+    two_users_take_one = [[1, 0, 0], [1, 0, 0], [0, 0, 1]]
+    assert "either way" in faults(decide, Owning, two_users_take_one, users=3)[0]

@@ -13,7 +13,7 @@ _SMALLEST, _LARGEST = 1e-30, 1e30
 
 
 class Users(Table):
-    power: Floats = quantity("W", "Budget for the CPU and the radio together, P_i", typical=(1e-7, 100))
+    power: Floats = quantity("W", "Budget for the CPU and the radio together, P_i", typical=(1e-7, 15))
     capacitance: Floats = quantity("W/(cycles/s)^2", "CPU power over its speed squared, ζ_i", typical=(1e-24, 1e-10))
     cycles_per_bit: Floats = quantity("cycles/bit", "Work that one offloaded bit carries, η_i", typical=(0.01, 1e7))
     max_cpu: Floats = quantity("cycles/s", "Top speed of the CPU, f_max", typical=(1e5, 1e13))

@@ -12,7 +12,7 @@ _LINKS = ("users", "access_points")
 class Users(Table):
     input_size: Floats = quantity("bit", "Data to offload, L_i", typical=(8, 1e11))
     cycles_per_bit: Floats = quantity("cycles/bit", "Work per input bit, η_i", typical=(0.01, 1e7))
-    deadline: Floats = quantity("s", "Time for upload and computing together, D_i", typical=(1e-5, 1e4))
+    deadline: Floats = quantity("s", "Time for upload and computing together, D_i", typical=(1e-5, 60))
 
 
 class AccessPoints(Table):

@@ -20,7 +20,7 @@ class Devices(Table):
     cycles_per_bit: Floats = quantity("cycles/bit", "Work per bit, γ", typical=(0.01, 1e7))
     capacitance: Floats = quantity("", "A CPU at speed f draws κf³ watts, κ", typical=(1e-35, 1e-18))
     amplifier: Floats = quantity("", "Watts drawn for each watt sent, ζ")
-    circuit_power: Floats = quantity("W", "Power drawn in every slot, p_r", zero=True)
+    circuit_power: Floats = quantity("W", "Power drawn in every slot, p_r", zero=True, typical=(0, 15))
     min_rate: Floats = quantity("bit/s", "Least total rate, R", zero=True, typical=(100, 1e12))
     queue: Floats = quantity("bit", "Backlog at the start of the slot, Q", zero=True)
     arrival: Floats = quantity("bit", "Data that arrives during the slot, A", zero=True)
@@ -37,7 +37,7 @@ class Trace(Record):
 
 
 class MobilityInstance(Instance):
-    slot_length: float = quantity("s", "Length of a slot, τ")
+    slot_length: float = quantity("s", "Length of a slot, τ", typical=(1e-6, 10))
     bandwidth: float = quantity("Hz", "Bandwidth of each device, ω", typical=(500, 1e12))
     noise_power: float = quantity("W", "Noise power, σ²", zero=True, typical=(1e-22, 1e-3))
     interference_power: float = quantity("W", "Interference from other cells, χ", zero=True, typical=(1e-22, 1e-3))

@@ -21,7 +21,7 @@ class Devices(Table):
 
 class Services(Table):
     devices: tuple[Ints, ...] = index_lists("devices", "The devices whose data it needs, U_j")
-    deadline: Floats = quantity("s", "Time for collecting and processing the data, T_j", typical=(1e-5, 1e5))
+    deadline: Floats = quantity("s", "Time for collecting and processing the data, T_j", typical=(1e-5, 300))
     cycles_per_bit: Floats = quantity("cycles/bit", "Work per input bit, δ_j", typical=(0.01, 1e7))
     storage: Floats = quantity("bit", "Size of the service itself, γ_j", zero=True, typical=(1e3, 1e16))
 
@@ -44,7 +44,11 @@ class PlacementInstance(Instance):
     coverage: Bools = flag("Whether a station may serve a device", axes=("devices", "stations"), omitted=True)
     backhaul_hops: Ints = count("Hops from a device's station (rows) to a host, H_mn", axes=("stations", "stations"))
     backhaul_delay: Floats = quantity(
-        "s", "Delay from a device's station (rows) to a host, D_mn", axes=("stations", "stations"), zero=True
+        "s",
+        "Delay from a device's station (rows) to a host, D_mn",
+        axes=("stations", "stations"),
+        zero=True,
+        typical=(0, 2),
     )
 
     @cached_property
