@@ -27,6 +27,8 @@ _ROUGH = 0.3
 _SEEDS = np.exp([-0.9, -0.25, 0.0, 0.25, 0.9])
 _SIMPLEX = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
 """Devex pricing needs no set-up after each round of cuts, and the master is scaled already."""
+_PIVOTS_PER_ROW = 20
+"""Far more than an LP needs, unless it cycles. The search then goes on without its point."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,8 +124,9 @@ class Bounder:
             self._curves, self._slopes = np.append(self._curves, which[wanted]), np.append(self._slopes, slope[wanted])
             return cuts.where(wanted)
 
+        options = _SIMPLEX | {"simplex_iteration_limit": _PIVOTS_PER_ROW * self.program.row_count}
         outcome = cut_loop(
-            self.program, separate, lambda: limits_of(run, cutoff=limit), relax=True, rounds=40, options=_SIMPLEX
+            self.program, separate, lambda: limits_of(run, cutoff=limit), relax=True, rounds=40, options=options
         )
         heed(outcome, run)
         if outcome.termination is Termination.INFEASIBLE:

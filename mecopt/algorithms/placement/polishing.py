@@ -123,7 +123,8 @@ def _audit_alone(instance: PlacementInstance, choice: Choice) -> Audit:
     if not audit.violations:
         upload = fastest_upload(network)[np.arange(len(station)), station]
         quickest = network.collection_times(station, host, upload) + network.run_time[np.arange(len(host)), host]
-        late = (host != NONE) & (quickest > network.deadline * (1 + ROUNDING))
+        no_time_left = network.collection_times(station, host, np.zeros(len(station))) >= network.deadline
+        late = (host != NONE) & (no_time_left | (quickest > network.deadline * (1 + ROUNDING)))
         message = "Service {} misses its deadline even with its host's whole CPU and a whole band for each device."
         audit.forbid("deadline", late, message)
     return audit

@@ -17,6 +17,8 @@ from mecopt.solvers.cuts import Cuts
 SLOPES = 1e-8, 1.0
 """The range of the slopes of cuts. The flattest stands for 10,000 times the least share."""
 _LARGEST = 1e6
+_AMPLE = 1e5
+"""Larger shares count as this, and meet every cut. A wider box would magnify the errors of the LP's multipliers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +42,9 @@ class Master:
         self.place = self.outcome[:, :-1]
         self.route = self._add(scope.routes, cost=network.hop_cost[:, None, None] * network.hops)
         self.rejected = self._add(np.array(True), upper=scope.most)
-        self.band = self._add(scope.links, 1 / scope.least_band, scope.least_band * network.band_cost)
-        self.cpu = self._add(scope.hosts, 1 / scope.least_cpu, scope.least_cpu * network.cpu_cost)
+        most_band, most_cpu = np.minimum(1 / scope.least_band, _AMPLE), np.minimum(1 / scope.least_cpu, _AMPLE)
+        self.band = self._add(scope.links, most_band, scope.least_band * network.band_cost)
+        self.cpu = self._add(scope.hosts, most_cpu, scope.least_cpu * network.cpu_cost)
         self.processing = self._add(scope.hosts)
         self.level = self._add(scope.loudest > 0)
 
@@ -96,6 +99,7 @@ class Master:
             snr, least, cell = (each[which[disturbed]] for each in (self._snr, self._least, self._cell))
             ends = np.array([levels.low[cell], levels.high[cell]])
             charge[:, disturbed] = least_charge(slope[disturbed] / least, least * np.log1p(snr), snr, ends, least)
+        charge = np.minimum(charge, np.where(1 / self._least[which] > _AMPLE, slope * _AMPLE, np.inf))
         scale = slope**-0.5
         low, high = np.minimum(charge * scale, _LARGEST)
         return (

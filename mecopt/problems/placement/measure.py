@@ -14,7 +14,7 @@ def measure_of(instance: PlacementInstance) -> Measure:
 
 
 class TradeOff(Measure):
-    """A penalty that some cost may exceed: the plain gap. A bound then says nothing of how many could be admitted."""
+    """A penalty that some cost may exceed: the plain gap. A bound then says little of how many could be admitted."""
 
     def __init__(self, instance: PlacementInstance) -> None:
         super().__init__(Sense.MIN)

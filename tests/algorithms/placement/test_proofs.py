@@ -86,3 +86,34 @@ def test_reduced_costs_are_added_to_the_bound_of_their_own_round(load_case, monk
     plain = link_bounds()
     monkeypatch.setattr(bounding, "cut_loop", after_a_better_round)
     assert np.allclose(link_bounds(), plain)
+
+
+@pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
+@pytest.mark.parametrize("plenty", [{"cpu": 1e21}, {"cpu": 1e32, "bandwidth": 1e30}])
+def test_a_resource_that_is_all_but_free_does_not_spoil_the_lps_bound(plenty):
+    instance = mecopt.generate("placement", seed=0, services=6, devices=12, spread=0.3, **plenty)
+    scope = scope_of(instance.network).narrowed(most=0)
+    bound, _ = Bounder(scope, Levels(0 * scope.loudest, scope.loudest), None, None).solve(run_on(instance), math.inf, 0)
+    result = mecopt.solve(instance, gap=1e-2)
+    assert 0.9 * result.objective < bound <= result.objective
+
+
+def test_shares_beyond_the_masters_box_still_meet_its_cuts(load_case, monkeypatch):
+    monkeypatch.setattr("mecopt.formulations.placement.master._AMPLE", 1.5)
+    case = load_case("placement/small-interference")
+    scope = scope_of(case.instance.network).narrowed(most=0)
+    bounder = Bounder(scope, Levels(0 * scope.loudest, scope.loudest), None, None)
+    assert 0 < bounder.solve(run_on(case.instance), math.inf, 1e-3)[0] < case.expected["objective"]
+
+
+def test_the_search_goes_on_when_an_lp_runs_out_of_pivots(monkeypatch):
+    monkeypatch.setattr(bounding, "_PIVOTS_PER_ROW", 0)
+    result = mecopt.solve(cell((True, True), services=2))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1.0))
+
+
+@pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
+def test_a_backhaul_that_takes_the_whole_deadline_is_too_slow():
+    # Upload and processing vanish in the rounding of this deadline.
+    result = mecopt.solve(cell(deadline=1e13, backhaul_delay=[[1e13]]))
+    assert (result.status, result.metrics["most_admissible"]) == ("optimal", 0)
