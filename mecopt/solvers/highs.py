@@ -51,6 +51,7 @@ def solve_lp(engine: HighsEngine, job: Job) -> Finding:
 def solve_milp(engine: HighsEngine, job: Job, start: Floats | None, load: Callable[[Floats], None]) -> Finding:
     search, cost = Search("highs", engine.form, job, load), engine.cost
     settings = {"mip_rel_gap": job.limits.gap, "mip_abs_gap": cost.scale * job.limits.absolute_gap, **job.options}
+    settings.setdefault("presolve", "choose" if engine.suits_presolve() else "off")
     tolerance = settings.get("mip_feasibility_tolerance", 1e-6)
 
     def on_point(point: Floats) -> None:
@@ -70,12 +71,19 @@ def solve_milp(engine: HighsEngine, job: Job, start: Floats | None, load: Callab
     def run_with_cutoff() -> Answer:
         return engine.run_below(cost.cutoff(job.cutoff, tolerance), run) if math.isfinite(job.cutoff) else run()
 
+    def doubted(answer: Answer) -> bool:
+        """Whether to search again without presolve."""
+        if answer.status != "kInfeasible":
+            return answer.status not in TERMINATIONS
+        if math.isfinite(job.cutoff):
+            return not answer.searched and settings["presolve"] != "off"
+        return search.wants_second_opinion() and _finds_a_point(engine, job, search)
+
     basis = engine.native.getBasis()
     if start is not None and search.offer(start):
         _complete_start(engine, job, search, start)
     answer = run_with_cutoff()
-    refuted = answer.status == "kInfeasible" and search.wants_second_opinion() and _finds_a_point(engine, job, search)
-    if (refuted or answer.status not in TERMINATIONS) and not job.must_stop():
+    if doubted(answer):
         engine.reload(keep_basis=False)
         settings["presolve"] = "off"
         answer = run_with_cutoff()

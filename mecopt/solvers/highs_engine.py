@@ -11,7 +11,7 @@ from scipy import sparse
 
 from mecopt.core.arrays import Floats, Ints
 from mecopt.core.errors import SolverRefused
-from mecopt.solvers.guards import ADVICE, GuardedRows, guard_cost, guard_rows
+from mecopt.solvers.guards import ADVICE, GuardedRows, guard_cost, guard_rows, has_wide_row
 from mecopt.solvers.job import Job, bad_option
 from mecopt.solvers.matrix_form import MatrixForm
 
@@ -27,6 +27,8 @@ class Answer:
     point: Floats | None
     multipliers: Floats | None
     dual_bound: float
+    searched: bool = True
+    """False if HiGHS answered before its first simplex iteration."""
 
 
 class HighsEngine:
@@ -43,6 +45,10 @@ class HighsEngine:
     def is_relaxed(self) -> bool:
         """Whether a guard has weakened a row."""
         return bool(self._relaxed.any())
+
+    def suits_presolve(self) -> bool:
+        """Presolve can cut off the optimum of a MILP that still has a wide row after the guards."""
+        return not has_wide_row(guard_rows(self._over_widest_box()).matrix)
 
     def reload(self, *, keep_basis: bool = True) -> None:
         form = self.form
@@ -187,7 +193,8 @@ class HighsEngine:
             multipliers = np.array(solution.row_dual)[: len(self._scale)] * self._scale / self.cost.scale
         if status == "kModelEmpty":
             return Answer("kOptimal", np.empty(0), np.zeros(len(self._scale)), -math.inf)
-        return Answer(status, point, multipliers, info.mip_dual_bound if info.valid else -math.inf)
+        dual_bound = info.mip_dual_bound if info.valid else -math.inf
+        return Answer(status, point, multipliers, dual_bound, searched=info.simplex_iteration_count > 0)
 
     def _pass_rows(self, rows: GuardedRows) -> None:
         matrix = rows.matrix

@@ -1,0 +1,20 @@
+"""Instances of the soak that are known to be treacherous, each with the method that it tempts into a wrong answer."""
+
+from importlib import import_module
+
+import pytest
+
+from mecopt import testing
+
+CASES = {
+    "SCIP's presolve, on sides near its tolerance": ("energy", 10055, "milp,steps=3"),
+    "SCIP's presolve, on ranges near its tolerance": ("capacity", 10130, "milp,form=piecewise,steps=4"),
+}
+
+
+@pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
+@pytest.mark.parametrize(("problem", "seed", "method"), CASES.values(), ids=CASES)
+def test_the_answer_brackets_the_optimum(problem, seed, method):
+    oracle = import_module(f"tests.oracles.{problem}")
+    instance = oracle.hard_instance(seed)
+    testing.check_bounds(instance, oracle.optimum(instance), methods=[method], time_limit=2)
