@@ -145,6 +145,7 @@ PROBLEM = Problem(
         Figure("migrations", "migrations"),
         Figure("rates", "rate of each device", "bit/s"),
         Figure("devices_served", "devices at each server"),
+        Figure("seat_price", "price of a seat at each server", "W"),
         Figure("p2", "the paper's objective P2", "bit²"),
     ),
     picture=evaluator.picture,

@@ -16,6 +16,7 @@ _FAINTEST = 1e-30
 
 class Choice(NamedTuple):
     association: Ints
+    prices: Floats
     bound: float
     """On the cost of every association with no more outages."""
     outages: bool
@@ -32,14 +33,14 @@ def best_association(
     nudge = _nudge(instance, cost) if break_ties else 0.0
     terms = np.where(reachable if allowed is None else reachable & allowed, cost, np.inf)
     if isinstance(seating := cheapest_seating(terms - nudge, seats, run.check_time, break_ties), Seating):
-        return Choice(seating.association, price_bound(terms, seats, seating.prices), outages=False)
+        return Choice(*seating, price_bound(terms, seats, seating.prices), outages=False)
     if not instance.in_run:
         return None
     penalty = outage_penalty(instance, cost, allowed)
     if not isinstance(seating := cheapest_seating(cost + penalty - nudge, seats, run.check_time, break_ties), Seating):
         return None
     paid = float(penalty[np.arange(len(cost)), seating.association].sum())
-    return Choice(seating.association, price_bound(cost + penalty, seats, seating.prices) - paid, outages=True)
+    return Choice(*seating, price_bound(cost + penalty, seats, seating.prices) - paid, outages=True)
 
 
 def outage_penalty(instance: MobilityInstance, cost: Floats, allowed: Bools | None) -> Floats:

@@ -22,6 +22,7 @@ def exact(instance: MobilityInstance, run: Run) -> None:
         run.infeasible(diagnose(instance) or "No association fits the seats.")
         return
     run.keep(run.problem.judge(instance, pairs.solution(choice.association), completed=True))
+    run.record(seat_price=choice.prices)
     run.prove(choice.bound, "weak duality, at a price for each server's seats")
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import mecopt
+from tests.oracles import mobility as oracle
 
 
 def one_device(min_rate, queue=0.0):
@@ -108,3 +109,12 @@ def test_alternation_costs_a_baseline_more_than_optimal_resources():
 def test_a_cpu_that_just_meets_the_least_rate_needs_no_power(gain, method):
     changes = {"gain": [[gain]], "devices.cycles_per_bit": 737.7, "devices.max_cpu": 737.7e6}  # F/γ rounds to below R
     assert mecopt.solve(mecopt.generate("mobility", devices=1, servers=1, set=changes), method).solution.power == [0]
+
+
+def test_the_seat_prices_in_the_metrics_prove_the_bound():
+    instance = mecopt.load("mobility/full-60x6")
+    result = mecopt.solve(instance)
+    prices = np.array(result.metrics["seat_price"])
+    proven = (oracle.pair_costs(instance) + prices).min(axis=1).sum() - instance.servers.max_devices @ prices
+    assert prices.min() == 0 < prices.max()
+    assert proven == pytest.approx(result.objective, rel=1e-10)
