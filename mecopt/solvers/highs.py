@@ -74,7 +74,7 @@ def solve_milp(engine: HighsEngine, job: Job, start: Floats | None, load: Callab
     def doubted(answer: Answer) -> bool:
         """Whether to search again without presolve."""
         if answer.status != "kInfeasible":
-            return answer.status not in TERMINATIONS
+            return answer.status not in TERMINATIONS and not job.must_stop()
         if math.isfinite(job.cutoff):
             return not answer.searched and settings["presolve"] != "off"
         return search.wants_second_opinion() and _finds_a_point(engine, job, search)

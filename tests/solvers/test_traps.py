@@ -16,9 +16,11 @@ from mecopt.core.errors import SolverRefused
 from mecopt.solvers import job
 from mecopt.solvers.dispatch import solve
 from mecopt.solvers.guards import guard_cost, guard_rows
+from mecopt.solvers.highs_engine import Answer, HighsEngine
 from mecopt.solvers.linear import LinearProgram
 from mecopt.solvers.matrix_form import MatrixForm
 from mecopt.solvers.outcome import Limits, Termination
+from mecopt.solvers.pyomo_model import PyomoModel
 from tests.solvers import models
 from tests.solvers.models import ALL, CONIC, SEARCHERS, covering, covering_choices, covering_optimum, needs_ipopt
 
@@ -125,6 +127,27 @@ def test_rows_that_span_nine_decades_do_not_lose_the_optimum(solver, seed):
     outcome = solve(model, solver=solver)
     assert outcome.termination is Termination.CONVERGED
     assert outcome.value - 1e-5 <= outcome.bound <= optimum
+
+
+@pytest.mark.parametrize(("small", "suits"), [(1e-4, True), (5e-7, False), (1e-12, True)])
+def test_a_wide_row_that_the_guards_leave_keeps_presolve_away(small, suits):
+    m = covering()
+    m.wide = pyo.Constraint(expr=m.x[0] + small * m.x[1] <= 1)
+    assert HighsEngine(PyomoModel(m).form).suits_presolve() is suits
+
+
+def test_presolve_alone_does_not_prove_a_cutoff(monkeypatch):
+    m, run = covering(), HighsEngine.run
+
+    def lying_presolve(engine, job, settings, **more):
+        if settings["presolve"] == "off":
+            return run(engine, job, settings, **more)
+        return Answer("kInfeasible", None, None, -math.inf, searched=False)
+
+    monkeypatch.setattr(HighsEngine, "run", lying_presolve)
+    optimum = covering_optimum(m)
+    outcome = solve(m, solver="highs", limits=Limits(cutoff=optimum + 1))
+    assert outcome.bound <= optimum == pytest.approx(outcome.value)
 
 
 @pytest.mark.parametrize("solver", SEARCHERS)

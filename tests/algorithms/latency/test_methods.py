@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -117,6 +119,17 @@ def test_branching_on_pairs_finds_the_optimum_without_the_local_search(seed, mon
     result, optimum = mecopt.solve(instance, "exact,route=slices"), mecopt.solve(instance, "brute-force").objective
     assert result.status == "optimal"
     assert result.bound <= optimum * (1 + 1e-9) <= result.objective * (1 + 2e-9)
+
+
+@pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
+def test_sizes_that_span_seven_decades_do_not_lose_the_optimum(monkeypatch):
+    """HiGHS's presolve finds nothing here that beats the first association, which is 0.13% too slow."""
+    instance = mecopt.load(Path(__file__).with_name("wide-40x3.json"))
+    known = mecopt.solve(instance).objective
+    monkeypatch.setattr(TabuSearch, "run", lambda *_: None)
+    result = mecopt.solve(instance, "exact,route=outer")
+    assert result.status == "optimal"
+    assert result.bound <= known
 
 
 def test_a_seed_gives_one_answer():
