@@ -41,7 +41,11 @@ def exact(instance: PlacementInstance, run: Run) -> None:
     run.prove(instance.network.penalty * scope.fewest, "the services that would fail even alone in the network")
     bfg(instance, run)
     Search(instance, scope, run).prove()
-    if not run.closed and run.bound == run.objective:
+    if run.closed:
+        return
+    if run.bound < run.objective:
+        run.note("Every choice has been searched, but the shares of some could not be settled to the gap asked for.")
+    else:
         run.note(
             "The cost is too small beside the penalties to be proven to this gap. Any rejection_penalty above "
             f"{instance.network.dearest:.3g} puts admission first, and a lower one leaves more digits for the cost."

@@ -117,3 +117,10 @@ def test_a_backhaul_that_takes_the_whole_deadline_is_too_slow():
     # Upload and processing vanish in the rounding of this deadline.
     result = mecopt.solve(cell(deadline=1e13, backhaul_delay=[[1e13]]))
     assert (result.status, result.metrics["most_admissible"]) == ("optimal", 0)
+
+
+def test_a_choice_that_completion_cannot_settle_leaves_the_gap_open(monkeypatch):
+    monkeypatch.setattr("mecopt.algorithms.placement.interior._MOST_STEPS", 2)
+    result = mecopt.solve(cell(deadline=5.0, cpu=7e7))
+    assert (result.status, result.stopped) == ("feasible", "finished")
+    assert any("could not be settled" in note for note in result.notes)
