@@ -1,5 +1,6 @@
 """A user's own heuristic or solution, as a method like any other."""
 
+import copy
 import inspect
 import os
 import sys
@@ -16,6 +17,7 @@ from mecopt.core.errors import Error, InputError, suggest
 from mecopt.core.faults import InvalidData
 from mecopt.core.method import Method
 from mecopt.core.problem import Decisions
+from mecopt.core.results import Result
 from mecopt.core.run import Run
 from mecopt.core.schema import Instance
 from mecopt.core.user_code import describe_failure, load_file
@@ -59,7 +61,8 @@ class Heuristic:
 
     def __call__(self, instance: Instance, rng: Any) -> Decisions:
         extra = {"rng": rng} if self._takes_rng else {}
-        decisions: Decisions = _guarded(self._function, instance, **extra, **self._options)
+        answer = _guarded(self._function, instance, **extra, **self._options)
+        decisions: Decisions = answer.solution if isinstance(answer, Result) else answer
         return decisions
 
 
@@ -89,9 +92,10 @@ def user_method(target: str | Callable[..., Decisions] | Given, label: str, opti
 
     def solve(instance: Instance, run: Run) -> None:
         heuristic.reset()
-        rng = run.rng
+        # The fields are read-only, but what an instance caches is not, and the evaluator and the bounds rest on it.
+        own, rng = copy.deepcopy(instance), run.rng
         started = time.perf_counter()
-        decisions = heuristic(instance, rng)
+        decisions = heuristic(own, rng)
         run.findings.seconds = time.perf_counter() - started
         if decisions is not None:
             run.keep(check_answer(run, decisions))
@@ -127,13 +131,21 @@ def _load(reference: str) -> Any:
 
 def _checked_parameters(function: Callable[..., Any], options: Mapping[str, Any], target: object) -> list[str]:
     try:
-        parameters = inspect.signature(function).parameters
+        signature = inspect.signature(function)
     except (TypeError, ValueError):
         return []
+    parameters, label = signature.parameters, getattr(target, "__name__", target)
     if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in parameters.values()):
         known = [name for name in list(parameters)[1:] if name != "rng"]
         for name in options.keys() - known:
-            raise InputError(f"{getattr(target, '__name__', target)} has no parameter '{name}'; {suggest(name, known)}")
+            raise InputError(f"{label} has no parameter '{name}'; {suggest(name, known)}")
+    try:
+        signature.bind(None, **{**dict.fromkeys(parameters.keys() & {"rng"}), **options})
+    except TypeError as error:
+        raise UserCodeFailed(
+            f"{label}{signature} cannot be called with an instance: {error}. Its first parameter is the instance; "
+            "any other but `rng` needs a default, or a value as in mine.py:assign,rounds=5."
+        ) from None
     return list(parameters)
 
 
