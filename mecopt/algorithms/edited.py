@@ -52,13 +52,18 @@ def solve_edited(formulation: Formulation, original: Contents, edits: Edits, run
         run.note(
             "A constraint or limit of the original was removed or changed. The model still has the limits that were "
             "derived from it, so the bound holds for this model, and perhaps not for a problem that is as loose."
+            + " If you freed a pair that was held at 0, raise `headroom` instead."
+            * (formulation.cutoff is not None)
         )
     solve_formulation(formulation, run, recover=judge.offer_best)
     judge.withdraw_if_refuted()
     if run.findings.best is None and judge.saw_a_point:
         run.note("No solution is returned: none that the solver led to passes both the problem and your constraints.")
     if formulation.cutoff is not None and run.findings.bound == formulation.cutoff:
-        run.note("Nothing within the model's limits meets your constraints; raise `headroom` in mecopt.formulate.")
+        run.note(
+            "Nothing within the model's limits meets your constraints, and perhaps nothing at all does; to look "
+            "further, raise `headroom` in mecopt.formulate."
+        )
 
 
 def _solve_for_another_objective(formulation: Formulation, judge: "_Judge", run: Run) -> None:
@@ -79,6 +84,8 @@ def _solve_for_another_objective(formulation: Formulation, judge: "_Judge", run:
         run.note(note)
     if outcome.termination is Termination.INFEASIBLE:
         run.note(f"{outcome.solver} proved that the edited model has no feasible point.")
+    if outcome.termination is Termination.UNBOUNDED:
+        run.note(f"{outcome.solver} found your objective unbounded; give the variables in it limits.")
 
 
 def _relative(gap: float) -> tuple[float, float]:

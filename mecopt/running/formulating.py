@@ -35,7 +35,7 @@ def hand_out(instance: Instance, request: Request, headroom: float) -> Formulati
 def solve_handed_out(formulation: Formulation, **limits: Any) -> Result:
     """Solve a formulation from `hand_out`, under the rules for an edited model if it has changed since."""
     from mecopt.algorithms.edited import solve_edited
-    from mecopt.solvers.edits import edits_since
+    from mecopt.solvers.edits import edits_since, point_of
     from mecopt.solvers.registry import SOLVERS
 
     if (origin := formulation.origin) is None:
@@ -47,6 +47,9 @@ def solve_handed_out(formulation: Formulation, **limits: Any) -> Result:
         name=original.name, kind="formulation", summary="", formulate=lambda *_: formulation, solvers=original.solvers
     )
     edits = edits_since(origin.contents, formulation.model)
+    if origin.contents.variables.isdisjoint(point_of(formulation.model)):
+        names = ", ".join(sorted({name for name, _ in origin.contents.variables}))
+        raise InputError(f"the replacement model has no variable that decisions can be read from; use these: {names}.")
     if edits or formulation.model is not origin.contents.model:
         # An edit may change the class of the model, so it is for the dispatcher to say which solvers can take it.
         solvers = tuple(dict.fromkeys([*original.solvers, *SOLVERS]))

@@ -62,6 +62,12 @@ def test_a_clone_can_stand_in_for_the_model(cell):
     assert unchanged.objective == pytest.approx(mecopt.solve(cell).objective)
 
 
+def test_a_replacement_without_the_decisions_is_refused(cell):
+    other = cp.Variable(name="other")
+    with pytest.raises(mecopt.InputError, match="use these: assign"):
+        mecopt.solve(mecopt.formulate(cell, "milp").with_model(cp.Problem(cp.Minimize(other), [other >= 0])))
+
+
 def test_the_users_own_variables_keep_the_solvers_values(cell):
     formulation = mecopt.formulate(cell, "milp")
     m = formulation.model
