@@ -74,7 +74,9 @@ def verdict(table: Comparison) -> str:
 def is_closed(table: Comparison) -> bool:
     """Whether the optimum is known as closely as was asked."""
     asked = min(row.settings.get("gap", 0.0) for row in table.rows)
-    return any(row.status is Status.OPTIMAL for row in table.rows) or (table.gap is not None and table.gap <= asked)
+    # An optimal row that needs the evaluator's allowance does not set `best`, and so says nothing of it.
+    proven = any(row.status is Status.OPTIMAL and row.completed_objective is not None for row in table.rows)
+    return proven or (table.gap is not None and table.gap <= asked)
 
 
 def objective_scale(table: Comparison) -> Scale:

@@ -79,7 +79,8 @@ def _lines(block: Block, width: int) -> Iterator[str]:
 
 
 def _wrapped(text: str, width: int, lead: str = "") -> list[str]:
-    wrapper = textwrap.TextWrapper(width, lead, " " * len(lead), break_long_words=False, break_on_hyphens=False)
+    indent = " " * (len(lead) + len(text) - len(text.lstrip(" ")))
+    wrapper = textwrap.TextWrapper(width, lead, indent, break_long_words=False, break_on_hyphens=False)
     return wrapper.wrap(_printable(text))
 
 

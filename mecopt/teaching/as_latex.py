@@ -14,6 +14,8 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \setlength{\parindent}{0pt}\setlength{\LTpre}{4pt}\setlength{\LTpost}{4pt}
 \renewcommand{\arraystretch}{1.25}
 \newcolumntype{P}[1]{>{\raggedright\arraybackslash}p{#1}}
+% Unlike longtable's own rule, this one allows no page break, so a heading stays with its first row.
+\newcommand{\headrule}{\noalign{\nobreak\hrule\nobreak}}
 % The paper's number, the meaning, the name in the model, and the mathematics, which may break across lines.
 \newcommand{\row}[4]{\par\medskip\begin{minipage}{\textwidth}\raggedright
   #2\hfill{\small\ttfamily #3}\par\smallskip
@@ -30,7 +32,7 @@ def _section(account: Account) -> str:
     facts = [rf"\textbf{{{label}}} & {_prose(text)}" for label, text in account.facts()]
     blocks = [rf"\section*{{{escaped(account.title)}}}", _table("@{}P{2.4cm}P{14.1cm}@{}", facts)]
     for heading, entries in account.symbols():
-        rows = [rf"\multicolumn{{3}}{{@{{}}l}}{{\textbf{{{heading}}}}} \\*\hline {_symbol(entries[0])}"]
+        rows = [rf"\multicolumn{{3}}{{@{{}}l}}{{\textbf{{{heading}}}}} \\*\headrule {_symbol(entries[0])}"]
         blocks.append(_table("@{}P{4.6cm}P{7.5cm}P{4cm}@{}", rows + [_symbol(each) for each in entries[1:]]))
     for heading, entries in account.equations():
         blocks.append("\n".join([rf"\subsection*{{{heading}}}", *map(_equation, entries)]))

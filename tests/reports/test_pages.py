@@ -110,3 +110,13 @@ def test_a_check_says_what_completion_would_gain_or_what_is_broken(table):
     assert "the same discrete decisions reach 4.400739 s" in words(check_page(cell, wasteful, "cell"))
     greedy = mecopt.check(cell, replace(solution, cpu=solution.cpu * 3))
     assert "1 broken constraint" in words(check_page(cell, greedy, "cell"))
+
+
+def test_an_optimal_row_that_sets_no_best_does_not_make_the_best_optimal(table):
+    rows = [replace(row, completed_objective=None) if row.method == "exact" else row for row in table.rows]
+    loose = replace(table, rows=tuple(rows), best=2 * table.bound, gap=0.5)
+    assert "proven to lie between" in verdict(loose)
+
+
+def test_an_indented_line_stays_indented_when_it_wraps():
+    assert Page("  a + b + c").text(7).splitlines() == ["  a + b", "  + c"]
