@@ -117,8 +117,10 @@ def exact(instance, run):
 
     def split(state):
         must, may, device = state
-        one = np.arange(len(must)) == device
-        return node(must | one, may), node(must, may & ~one)
+        # Of devices that are alike, those with the lower numbers offload.
+        alike = (instance.gain == instance.gain[device]) & (instance.weight == instance.weight[device])
+        place = np.arange(len(must)) - device
+        return node(must | alike & (place <= 0), may), node(must, may & ~(alike & (place >= 0)))
 
     nobody = np.zeros(len(instance.gain), dtype=bool)
     tk.best_first(run, [node(nobody, ~nobody)], split, "branch and bound with a price on time")

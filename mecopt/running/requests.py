@@ -98,7 +98,9 @@ def resolve(problem: Problem, request: Request) -> tuple[Method, Any]:
 
 def require_applicable(instance: Instance, method: Method, options: Any, solver: str | None) -> None:
     """Raise `NotApplicable` if the method does not suit the instance or the solver."""
-    if solver is not None and solver not in method.solvers:
+    # For a model that lists no solvers, the dispatcher says which can take it.
+    open_choice = method.formulate and not method.solvers
+    if solver is not None and solver not in method.solvers and not open_choice:
         choices = f"use {' or '.join(method.solvers)}" if method.solvers else "it takes no choice of solver"
         raise NotApplicable(f"method '{method.name}' cannot run on {solver}; {choices}.")
     if method.refuses and (reason := method.refuses(instance, options)):

@@ -1,17 +1,19 @@
 """A problem derived from another, with added fields or constraints, or another objective."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from mecopt import catalog
-from mecopt.core.audit import Audit, Check
+from mecopt.core.audit import ROUNDING, Audit, CannotComplete, Check, Violation
 from mecopt.core.errors import InputError
 from mecopt.core.formulation import Fidelity, Formulation
 from mecopt.core.method import Method
-from mecopt.core.options import Options
+from mecopt.core.options import Options, read_options
 from mecopt.core.problem import Figure, Problem
 from mecopt.core.run import Findings, Run, TimeUp
 from mecopt.core.schema import Instance, Record
@@ -19,13 +21,14 @@ from mecopt.core.sense import Sense
 from mecopt.running.comparison import REFERENCE
 from mecopt.running.in_process import load_method
 
-Edit = Callable[[Formulation, Any], Formulation | None]
-"""Changes a formulation's model in place for an instance, or returns a replacement for the formulation."""
+Edit = Callable[[Formulation, Any], object]
+"""Changes a formulation's model in place for an instance, or returns a replacement for it or for the formulation."""
 
 _SHARE_FOR_THE_ORIGINAL = 0.2
+_FINER = 4
 _DISCRETE = ("assign", "place")
-_HEADROOM = 10.0
-_KEPT_FOR_ANY_OBJECTIVE = ("write", "point", "parts", "why", "step", "solver", "assumes")
+_HEADROOMS = (10.0, 1000.0)
+_KEPT = ("model", "fidelity", "cutoff", "read", "write", "point", "parts", "why", "step", "solver", "assumes")
 
 
 def derive(
@@ -37,6 +40,7 @@ def derive(
     objective: Callable[[Any, Any], float] | None = None,
     sense: Sense | None = None,
     figure: Figure | None = None,
+    never_better: bool = False,
     edits: Mapping[str, Edit] | None = None,
     complete: Callable[[Any, Any, Run], Record] | None = None,
     methods: Sequence[Method] = (),
@@ -45,7 +49,9 @@ def derive(
     """A variant of a problem, for every command and function.
 
     `instance` is a subclass of the base's, with more fields. `constraints` states more of them to the audit, and
-    `objective` replaces the base's, with its `sense` and `figure` (label and unit) if those differ.
+    `objective` replaces the base's, with its `sense` and `figure` (label and unit) if those differ. `never_better`
+    states that no solution is better by it than by the base's, as when a cost is added. A model whose limits derive
+    from a known solution needs that to prove a bound.
 
     Each method is inherited: its solutions are checked again, and its bounds are kept unless the objective is new.
     `edits` tells formulations, by name, about the change, and `exact` goes on with each in turn. An edited model must
@@ -54,12 +60,14 @@ def derive(
     original = catalog.find(base) if isinstance(base, str) else base
     if instance is not None and not issubclass(instance, original.instance):
         raise InputError(f"{name}: `instance` must be a subclass of that of {original.name}.")
-    if objective is None and (sense or figure):
-        raise InputError(f"{name}: `sense` and `figure` describe a new objective, so give `objective` too.")
+    if objective is None and (sense or figure or never_better):
+        raise InputError(f"{name}: `sense`, `figure` and `never_better` describe a new objective; give `objective`.")
+    if never_better and sense not in (None, original.sense):
+        raise InputError(f"{name}: `never_better` compares two objectives of one sense, so leave `sense` out.")
     for edited in edits or {}:
         if original.method(edited).formulate is None:
             raise InputError(f"{name}: method '{edited}' has no model to edit.")
-    variant = _Variant(original, constraints, objective, dict(edits or {}))
+    variant = _Variant(original, constraints, objective, never_better, dict(edits or {}))
     replaced = {method.name for method in methods}
     inherited = [variant.inherit(method) for method in original.methods if method.name not in replaced]
     same_aim = objective is None
@@ -86,13 +94,27 @@ class _Variant:
     base: Problem
     constraints: Callable[[Any, Any, Audit], object] | None
     objective: Callable[[Any, Any], float] | None
+    never_better: bool
     edits: Mapping[str, Edit]
 
     def evaluate(self, instance: Instance, solution: Record, audit: Audit) -> float:
         value = self.base.evaluate(instance, solution, audit)
-        if self.constraints:
-            self.constraints(instance, solution, audit)
-        return self.objective(instance, solution) if self.objective else value
+        answer = self.constraints and self.constraints(instance, solution, audit)
+        if isinstance(answer, bool | np.bool_ | np.ndarray):
+            raise InputError(
+                f"{instance.problem}: `constraints` returned a verdict, which names no constraint; state each one to "
+                "the audit, with audit.at_most, at_least, equal or forbid."
+            )
+        if self.objective is None:
+            return value
+        own = self.objective(instance, solution)
+        gain = self.base.sense_of(instance).sign * (value - own)
+        if self.never_better and gain > ROUNDING * abs(value) and not audit.violations:
+            raise InputError(
+                f"{instance.problem}: `never_better` is false: a solution has the objective {own:.10g}, "
+                f"and {value:.10g} in {self.base.name}."
+            )
+        return own
 
     def inherit(self, method: Method) -> Method:
         if method.name in self.edits:
@@ -102,7 +124,7 @@ class _Variant:
         if method.name == REFERENCE and self.edits:
             summary = f"The exact method of {self.base.name}, and then the edited {' and '.join(self.edits)}."
             return replace(method, summary=summary, formulate=None, solve=partial(self._exact, method))
-        kind = method.kind if self.objective is None or method.kind == "bound" else "heuristic"
+        kind = "heuristic" if self.objective and method.kind == "exact" else method.kind
         summary = f"That of {self.base.name}, checked again{'; it proves no bound' if self.objective else ''}."
         return replace(method, kind=kind, summary=summary, formulate=None, solve=partial(self._solve_original, method))
 
@@ -113,15 +135,19 @@ class _Variant:
         first = run.problem.judge(instance, solution)
         if first.feasible and self.objective is None:
             return solution
-        if not self.edits:
-            if self.objective:
-                run.note(f"Resources are those that are best for the objective of {self.base.name}.")
-            return solution
         best = run.aside()
-        best.keep(first)
         for method in self._edited_methods(instance):
             if check := self._with_choice_fixed(method, solution, run):
                 best.keep(check)
+        if best.solution is None and first.feasible:
+            run.note(f"Resources are those that are best for the objective of {self.base.name}.")
+        best.keep(first)
+        if best.solution is None and _turns_on_resources(first, run):
+            advice = (
+                f"These resources are the best for {self.base.name}, and none were found that suit {run.problem.name}. "
+                "Give resources of your own, or give the variant `complete` or an edit of a model that has them."
+            )
+            raise CannotComplete([*first.violations, Violation("completion", None, None, "", advice)])
         return best.solution or solution
 
     def _edited_methods(self, instance: Instance) -> list[Method]:
@@ -130,39 +156,44 @@ class _Variant:
         return [method for method in methods if not (method.refuses and method.refuses(instance, method.options()))]
 
     def _with_choice_fixed(self, method: Method, solution: Record, run: Run) -> Check | None:
-        from mecopt.algorithms.formulated import heed, limits_of, own_point
+        from mecopt.algorithms.formulated import heed, limits_of
         from mecopt.solvers import dispatch
 
         step = run.aside(options=method.options(), seconds=run.time_limit)
-        formulation = self._formulate(method, run.instance, step)
-        if not formulation.write or not formulation.point or dispatch.language_of(formulation.model) != "pyomo":
-            return None
-        formulation.write(solution)
-        for name in _DISCRETE:
-            if (variable := formulation.model.component(name)) is not None:
-                variable.fix()
-        outcome = dispatch.solve(
-            formulation.model, limits=limits_of(step, gap=1e-7), options=formulation.solver_options
-        )
-        heed(outcome, run)
-        return None if outcome.value is None else own_point(formulation, step)
+        at_best = self.base.judge(run.instance, solution).objective
+        for headroom in _HEADROOMS:
+            step.headroom = headroom
+            formulation = self._formulate(method, run.instance, step)
+            model, cutoff = formulation.model, formulation.cutoff
+            if not formulation.write or not formulation.point or dispatch.language_of(model) != "pyomo":
+                break
+            if cutoff is not None and at_best is not None and run.sense.better(cutoff, at_best):
+                continue
+            formulation.write(solution)
+            for name in _DISCRETE:
+                if (variable := model.component(name)) is not None:
+                    variable.fix()
+            outcome = dispatch.solve(model, limits=limits_of(step, gap=1e-7), options=formulation.solver_options)
+            heed(outcome, run)
+            if outcome.value is not None:
+                return _models_point(formulation, step)
+            if cutoff is None:
+                break
+        return None
 
     def _formulate(self, method: Method, instance: Instance, run: Run) -> Formulation:
         from mecopt.algorithms.edited import after_edits, rebound
         from mecopt.solvers.edits import contents_of, edits_since, maximises
 
         assert method.formulate is not None
-        base_run = self._base_run(run, run.options, headroom=max(run.headroom, _HEADROOM))
+        base_run = self._base_run(run, run.options, headroom=max(run.headroom, _HEADROOMS[0]))
         formulation = method.formulate(instance, base_run)
         for note in base_run.findings.notes:
             run.note(note)
         if self.objective:
-            # Limits that follow from a cutoff on the old objective may exclude the optimum of the new one.
-            fidelity = formulation.fidelity if formulation.cutoff is None else Fidelity.RESTRICTION
-            plain = Formulation(model=formulation.model, fidelity=fidelity, read=formulation.read)
-            formulation = replace(plain, **{name: getattr(formulation, name) for name in _KEPT_FOR_ANY_OBJECTIVE})
+            formulation = self._for_the_new_objective(formulation, run)
         before = contents_of(formulation.model)
-        formulation = self.edits[method.name](formulation, instance) or formulation
+        formulation = _as_edited(formulation, self.edits[method.name](formulation, instance))
         edits = edits_since(before, formulation.model)
         if edits.objective != bool(self.objective):
             should = "must change" if self.objective else "must not change"
@@ -174,14 +205,23 @@ class _Variant:
             formulation = rebound(formulation, before.model)
         return replace(after_edits(formulation, edits, run), read=partial(self._full_solution, formulation, run))
 
+    def _for_the_new_objective(self, formulation: Formulation, run: Run) -> Formulation:
+        """Without the old one's scaling. What a cutoff leaves out is worse than it only if `never_better`."""
+        kept = {name: getattr(formulation, name) for name in _KEPT}
+        if formulation.cutoff is not None and not self.never_better:
+            run.note(
+                f"The model's limits were derived for the objective of {self.base.name}. If yours only adds a cost to "
+                "that, say never_better=True in derive, and get a bound."
+            )
+            kept |= {"fidelity": Fidelity.RESTRICTION, "cutoff": None}
+        return Formulation(**kept)
+
     def _full_solution(self, formulation: Formulation, run: Run) -> Record | None:
         """The better of the base's completion and the model's point. The variant's would start a solve inside one."""
-        from mecopt.algorithms.formulated import own_point
-
         plain = Run(replace(run.problem, complete=self.base.complete), run.instance, time_limit=run.remaining())
         if (decisions := formulation.read()) is not None:
             plain.offer(decisions)
-        if check := own_point(formulation, plain):
+        if check := _models_point(formulation, plain):
             plain.keep(check)
         shown = plain.findings.best or plain.findings.refused
         return None if shown is None else shown.solution
@@ -189,13 +229,16 @@ class _Variant:
     def _solve_edited(self, method: Method, instance: Instance, run: Run) -> None:
         from mecopt.algorithms.formulated import solve_formulation
 
-        formulation = self._formulate(method, instance, run)
-        solve_formulation(formulation, run)
-        if formulation.cutoff is not None and run.findings.bound == formulation.cutoff:
-            run.note(
-                f"No solution within the limits of '{method.name}' meets the variant's constraints, and there may be "
-                "none at all. To look further, solve mecopt.formulate(..., headroom=1000)."
-            )
+        for headroom in _HEADROOMS:
+            run.headroom = headroom
+            formulation = self._formulate(method, instance, run)
+            solve_formulation(formulation, run)
+            if formulation.cutoff is None or run.closed or run.sense.better(run.bound, formulation.cutoff):
+                return
+        run.note(
+            f"No solution is within {run.headroom:g} times a known one of {self.base.name}, and there may be none at "
+            "all. To look further, give mecopt.formulate a larger `headroom`."
+        )
 
     def _solve_original(self, method: Method, instance: Instance, run: Run, share: float = 1.0) -> None:
         def forward(found: Findings) -> None:
@@ -218,10 +261,49 @@ class _Variant:
         with suppress(TimeUp):
             self._solve_original(method, instance, run, _SHARE_FOR_THE_ORIGINAL)
         for edited in self._edited_methods(instance):
-            if not run.closed:
-                run.options, run.solver = edited.options(), None
+            for options in _coarse_then_fine(edited, instance):
+                if run.closed:
+                    return
+                before, run.options, run.solver = run.bound, options, None
                 self._solve_edited(edited, instance, run)
+                if run.bound == before or run.solution is None:
+                    break
 
     def _base_run(self, run: Run, options: Options, share: float = 1.0, **more: Any) -> Run:
         limits: dict[str, Any] = {"time_limit": share * run.remaining(), "gap": run.gap, "seed": run.seed}
         return Run(self.base, run.instance, options=options, solver=run.solver, **limits, **more)
+
+
+def _coarse_then_fine(method: Method, instance: Instance) -> Iterator[Options]:
+    """Its default options, and once more with more `steps` if it has them: a MILP's own error may exceed the gap."""
+    yield (options := method.options())
+    if not (steps := getattr(options, "steps", None)):
+        return
+    with suppress(InputError):
+        finer = read_options(method.options, {"steps": _FINER * steps}, method.name)
+        if not (method.refuses and method.refuses(instance, finer)):
+            yield finer
+
+
+def _as_edited(formulation: Formulation, returned: object) -> Formulation:
+    """An edit may also return what it happened to make last, such as a constraint."""
+    if isinstance(returned, Formulation):
+        return returned
+    return formulation.with_model(returned) if isinstance(returned, type(formulation.model)) else formulation
+
+
+def _models_point(formulation: Formulation, run: Run) -> Check | None:
+    """It stands for the variant's optimum in a table, so it must not need the evaluator's allowance."""
+    from mecopt.algorithms.formulated import own_point
+    from mecopt.algorithms.inside import moved_inside
+
+    check = own_point(formulation, run)
+    return check and moved_inside(check, run)
+
+
+def _turns_on_resources(check: Check, run: Run) -> bool:
+    """Whether other amounts would change each of the broken constraints."""
+    from mecopt.algorithms.inside import scaled
+
+    other = run.problem.judge(run.instance, scaled(check.solution, 0.99))
+    return not set(check.violations) & set(other.violations)

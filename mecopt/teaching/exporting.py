@@ -8,6 +8,7 @@ from typing import Any
 from mecopt import catalog
 from mecopt.core.errors import NotApplicable
 from mecopt.core.formulation import Affine, Fidelity, Formulation
+from mecopt.core.problem import Problem
 from mecopt.core.sense import Sense
 from mecopt.core.version import FORMAT
 from mecopt.files.atomic import replacing
@@ -38,6 +39,14 @@ class Export:
     cutoff: float | None
     """The model keeps only solutions at least this good."""
     size: dispatch.ModelSize
+
+
+def default_method(problem: Problem) -> str:
+    """`milp`, or else the first method that has a model."""
+    names = [method.name for method in problem.methods if method.formulate]
+    if not names:
+        raise NotApplicable(f"{problem.name} has no method with a declarative model, so there is nothing to export.")
+    return "milp" if "milp" in names else names[0]
 
 
 def export(formulation: Formulation, path: Path) -> Export:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy.io import loadmat
 from scipy.optimize import minimize
@@ -12,8 +13,10 @@ import mecopt
 from mecopt import catalog, testing
 from mecopt import toolkit as tk
 from mecopt.problems.latency.allocation import latencies
+from mecopt.teaching.exporting import default_method
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+SMALL_CELL = {"seed": 2, "sensors": 4, "access_points": 2, "bandwidth": 5e6, "spread": 0.5}
 
 
 @pytest.fixture(autouse=True)
@@ -47,6 +50,13 @@ def test_wireless_power_is_proven_beyond_enumeration():
     assert mecopt.solve(mecopt.generate("wireless-power", devices=30)).status == "optimal"
 
 
+@pytest.mark.parametrize("gain", [3e-6, 6e-6, 1e-5])
+def test_wireless_power_does_not_search_among_devices_that_are_alike(gain):
+    instance = mecopt.load({"problem": "wireless-power", "gain": [gain] * 30})
+    optimum = max(mecopt.check(instance, {"offloads": np.arange(30) < count}).objective for count in range(31))
+    testing.check_bounds(instance, optimum, methods=["exact"])
+
+
 def test_assignment_matches_the_published_optima_in_both_senses(shared_data):
     folder, solved = shared_data("orlib-gap"), 0
     for row in csv.DictReader((folder / "optima.csv").read_text().splitlines()):
@@ -74,8 +84,7 @@ def test_assignment_on_three_jobs(sense, capacity, optimum):
 
 @pytest.fixture
 def capped():
-    settings = {"sensors": 4, "access_points": 2, "bandwidth": 5e6, "spread": 0.5, "most_sensors": 2}
-    return mecopt.generate("latency-cap", seed=2, **settings)
+    return mecopt.generate("latency-cap", **SMALL_CELL, most_sensors=2)
 
 
 def test_a_capped_latency_has_the_optimum_of_enumeration(capped):
@@ -128,6 +137,93 @@ def test_a_model_with_a_cutoff_proves_nothing_for_a_new_objective():
     assert (result.status, result.bound) == ("feasible", None)
 
 
+def rented(rent):
+    """Latency with a cost for each access point in use."""
+
+    def objective(instance, solution):
+        return tk.problem("latency").judge(instance, solution).objective + rent * len(set(solution.association))
+
+    def edit(formulation, _):
+        m = formulation.model
+        m.on = pyo.Var(m.access_points, domain=pyo.Binary)
+        m.needs = pyo.Constraint(m.sensors, m.access_points, rule=lambda m, k, a: m.assign[k, a] <= m.on[a])
+        m.latency.set_value(m.time_unit * m.latency.expr + rent * sum(m.on.values()))
+
+    mecopt.register(tk.derive("latency", "rent", objective=objective, never_better=True, edits={"milp": edit}))
+    return mecopt.generate("rent", **SMALL_CELL)
+
+
+def test_an_added_cost_has_the_optimum_of_enumeration_though_the_first_milp_is_too_coarse():
+    instance, every = rented(1e-3), np.array(list(itertools.product(range(2), repeat=4)))
+    optimum = (latencies(instance.network, every).total + [1e-3 * len(set(each)) for each in every]).min()
+    table = mecopt.gap(instance, gap=5e-4)
+    assert table["exact"].status == "optimal"
+    assert table.bound <= optimum == pytest.approx(table.best)
+    assert mecopt.solve(instance, "milp", gap=5e-4).status == "feasible"
+    assert not {"minlp", "sdp"} & {row.method for row in table.rows}
+
+
+def test_a_cost_that_is_a_reward_is_refused():
+    with pytest.raises(mecopt.InputError, match="`never_better` is false"):
+        mecopt.solve(rented(-1e-3))
+
+
+def with_floors(edited, **more):
+    """Latency in which each sensor has nearly its equal part of the band."""
+
+    def floors(instance, solution, audit):
+        audit.at_least("floor", solution.uplink_bandwidth, 0.24 * instance.bandwidth, "Hz", "The band of sensor {}")
+
+    def edit(formulation, _):
+        return [share.setlb(0.24) for share in formulation.model.uplink_share.values()]
+
+    mecopt.register(tk.derive("latency", "floors", constraints=floors, edits={"minlp": edit} if edited else {}))
+    return mecopt.generate("floors", **SMALL_CELL, **more)
+
+
+def test_a_solvers_point_between_a_floor_and_a_budget_sets_the_best_of_a_table():
+    table = mecopt.gap(with_floors(edited=True), solutions={"poor": [0, 0, 1, 1]}, gap=1e-3)
+    assert table.best == table["exact"].objective < table["poor"].objective
+    assert table.gap <= 1e-3
+
+
+def test_decisions_far_from_the_optimum_are_completed_too():
+    instance = with_floors(edited=True, set={"access_points.cpu": [1e8, 3e10]})
+    verdict = mecopt.check(instance, [0, 0, 0, 0])
+    assert verdict.feasible
+    assert verdict.objective > 30 * mecopt.solve(instance, "brute-force").bound
+
+
+def test_a_choice_is_not_blamed_for_resources_that_it_did_not_set():
+    assert "Give resources of your own" in mecopt.check(with_floors(edited=False), [0, 0, 1, 1]).violations[-1].message
+
+
+def test_a_variant_finds_an_optimum_far_from_that_of_its_base():
+    def ban(_, solution, audit):
+        audit.forbid("ban", solution.association == 1, "Sensor {} uses access point 1.")
+
+    edits = {"milp": lambda formulation, _: formulation.model.assign[:, 1].fix(0)}
+    mecopt.register(tk.derive("latency", "ban", constraints=ban, edits=edits))
+    instance = mecopt.generate("ban", **SMALL_CELL, set={"access_points.cpu": [1e8, 3e10]})
+    result = mecopt.solve(instance)
+    assert result.status == "optimal"
+    assert result.bound <= latencies(instance.network, np.zeros((1, 4), int)).total[0] * (1 + 1e-9)
+
+
+def test_constraints_that_return_a_verdict_are_not_ignored():
+    mecopt.register(tk.derive("latency", "mute", constraints=lambda _, solution, __: solution.association.all()))
+    with pytest.raises(mecopt.InputError, match="names no constraint"):
+        mecopt.check(mecopt.generate("mute", **SMALL_CELL), [0, 0, 0, 0])
+
+
+def test_a_model_that_lists_no_solvers_goes_to_any_that_can_take_it_and_is_exported_by_default():
+    problem = tk.problem("assignment")
+    problem = mecopt.register(replace(problem, methods=[replace(problem.method("exact"), solvers=())]))
+    jobs = {"problem": "assignment", "cost": [[1], [2]], "use": [[1], [1]], "capacity": [1, 1]}
+    assert mecopt.solve(jobs, solver="scip").solver == "scip"
+    assert default_method(problem) == "exact"
+
+
 def test_an_edit_must_agree_with_the_objective():
     mecopt.register(tk.derive("latency", "forgetful", objective=lambda *_: 1.0, edits={"milp": lambda *_: None}))
     with pytest.raises(mecopt.InputError, match="must change the model's objective"):
@@ -152,14 +248,15 @@ def test_a_variant_is_completed_by_whichever_edited_model_has_the_resources():
     assert mecopt.check(mecopt.generate("wide", sensors=2, access_points=2), [0, 1]).feasible
 
 
-def test_an_edit_may_return_a_copy_of_the_model():
+@pytest.mark.parametrize("wrapped", [True, False])
+def test_an_edit_may_return_a_copy_of_the_model(wrapped):
     def wide(instance, solution, audit):
         audit.at_most("wide", 0.8 * instance.bandwidth, solution.uplink_bandwidth[0], "Hz", "The band owed")
 
     def edit(formulation, _):
         copy = formulation.model.clone()
         copy.uplink_share[0].setlb(0.8)
-        return formulation.with_model(copy)
+        return formulation.with_model(copy) if wrapped else copy
 
     mecopt.register(tk.derive("latency", "copied", constraints=wide, edits={"minlp": edit}))
     instance = mecopt.generate("copied", sensors=2, access_points=2)

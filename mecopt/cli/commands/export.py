@@ -13,8 +13,8 @@ def export(
     file: flags.File,
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="An .lp, .mps or .nl file.")],
     method: Annotated[
-        str, Option(metavar="NAME", help="A formulation, perhaps with options: minlp,form=paper.")
-    ] = "milp",
+        str | None, Option(metavar="NAME", help="A formulation, by default milp, with any options: minlp,form=paper.")
+    ] = None,
     option: flags.MethodOptions = None,
     headroom: Annotated[
         float, Option(metavar="FACTOR", help="Keep solutions this many times worse than a known one.")
@@ -33,7 +33,8 @@ def export(
 
     flags.check_file(output, exporting.SUFFIXES, "a model")
     instance = flags.load_instance(file, changes, index_base)
+    problem = catalog.problem_of(instance)
+    method = method or exporting.default_method(problem)
     done = exporting.export(formulate(instance, method, options=read_pairs(option or ()), headroom=headroom), output)
-    sense = catalog.problem_of(instance).sense_of(instance)
-    answer(done, exporting.export_page(done, instance_title(instance, file), sense), json=json)
+    answer(done, exporting.export_page(done, instance_title(instance, file), problem.sense_of(instance)), json=json)
     say(f"Wrote {listed(done.files)}")
