@@ -59,8 +59,8 @@ def at_price(instance, price):
     return snr * np.exp(-z) / -np.expm1(-z), per_nat * snr * np.exp(-z)
 
 
-def dual(instance, price, must, may):
-    """An upper bound for each price, on all modes between `must` and `may`, and the modes that attain it.
+def dual(instance, price, must, may, span):
+    """An upper bound for each price, on modes between `must` and `may` with `a` in `span`, and what attains it.
 
     A device prefers to offload if a^(2/3) is above its own threshold, so the best modes offload a prefix of the devices
     in the order of their thresholds, and for each prefix the best `a` has a closed form.
@@ -70,26 +70,27 @@ def dual(instance, price, must, may):
     rank = np.argsort(np.argsort(-appeal, axis=1), axis=1)
     modes = rank[:, None] < np.arange(must.sum(), may.sum() + 1)[:, None]
     root, slope = ~modes @ local, price[:, None] - (modes * profit[:, None]).sum(axis=2)
-    a = np.minimum(np.divide(root, 3 * slope, out=np.ones_like(root), where=slope > 0), 1) ** 1.5
+    a = np.clip(np.divide(root, 3 * slope, out=np.ones_like(root), where=slope > 0) ** 1.5, *span)
     value = price[:, None] + root * np.cbrt(a) - slope * a
-    return value.max(axis=1) * (1 + 1e-12), modes[np.arange(len(price)), value.argmax(axis=1)]
+    best = np.arange(len(price)), value.argmax(axis=1)
+    return value[best] * (1 + 1e-12), modes[best], a[best]
 
 
-def best_price(instance, must, may):
+def best_price(instance, must, may, span=(0, 1)):
     """The bound is convex in the price, so finer and finer grids close in on its least value."""
     local, per_nat, snr = instance.terms
     high = local.sum() + per_nat @ snr
     low = 1e-9 * high
     for _ in range(8):
         prices = np.geomspace(low, high, 21)
-        bounds, modes = dual(instance, prices, must, may)
+        bounds, modes, a = dual(instance, prices, must, may, span)
         near = np.clip(bounds.argmin() + np.array([-1, 0, 1]), 0, len(prices) - 1)
         low, price, high = prices[near]
-    return price, bounds.min(), modes[near]
+    return price, bounds.min(), modes[near], a[near]
 
 
 def complete(instance, choice, run):
-    price, _, _ = best_price(instance, choice.offloads, choice.offloads)
+    price, *_ = best_price(instance, choice.offloads, choice.offloads)
     ratio = at_price(instance, price)[0][0] * choice.offloads
     return Schedule(offloads=choice.offloads, charging=1 / (1 + ratio.sum()), sending=ratio / (1 + ratio.sum()))
 
@@ -106,24 +107,26 @@ def coordinate_descent(instance, run):
 
 
 def exact(instance, run):
-    """Branch on a device whose best mode changes at the best price. If none does, the bound is attained."""
+    """Branch on what changes at the best price: `a` while it jumps far, then a mode. If none does, the bound is met."""
 
-    def node(must, may):
-        _, bound, (below, at, above) = best_price(instance, must, may)
+    def node(must, may, span):
+        _, bound, (below, at, above), a = best_price(instance, must, may, span)
         if bound > run.objective:
             run.offer(at)
         torn = np.flatnonzero((below != at) | (above != at))
-        return tk.Node(bound, (must, may, torn[instance.terms[0][torn].argmax()]) if len(torn) else None)
+        return tk.Node(bound, (must, may, span, a, torn[instance.terms[0][torn].argmax()]) if len(torn) else None)
 
     def split(state):
-        must, may, device = state
+        must, may, span, a, device = state
+        if np.ptp(a) > 0.01:
+            return node(must, may, (span[0], a.mean())), node(must, may, (a.mean(), span[1]))
         # Of devices that are alike, those with the lower numbers offload.
         alike = (instance.gain == instance.gain[device]) & (instance.weight == instance.weight[device])
         place = np.arange(len(must)) - device
-        return node(must | alike & (place <= 0), may), node(must, may & ~(alike & (place >= 0)))
+        return node(must | alike & (place <= 0), may, span), node(must, may & ~(alike & (place >= 0)), span)
 
     nobody = np.zeros(len(instance.gain), dtype=bool)
-    tk.best_first(run, [node(nobody, ~nobody)], split, "branch and bound with a price on time")
+    tk.best_first(run, [node(nobody, ~nobody, (0, 1))], split, "branch and bound with a price on time")
 
 
 def relaxation(instance, run):

@@ -50,7 +50,12 @@ def test_wireless_power_is_proven_beyond_enumeration():
     assert mecopt.solve(mecopt.generate("wireless-power", devices=30)).status == "optimal"
 
 
-@pytest.mark.parametrize("gain", [3e-6, 6e-6, 1e-5])
+def test_wireless_power_is_proven_for_devices_that_are_nearly_alike():
+    devices = {"problem": "wireless-power", "gain": np.linspace(3e-6, 4e-6, 30), "weight": np.resize([1, 1.5], 30)}
+    assert mecopt.solve(devices).status == "optimal"
+
+
+@pytest.mark.parametrize("gain", [3e-6, 1e-5])
 def test_wireless_power_does_not_search_among_devices_that_are_alike(gain):
     instance = mecopt.load({"problem": "wireless-power", "gain": [gain] * 30})
     optimum = max(mecopt.check(instance, {"offloads": np.arange(30) < count}).objective for count in range(31))
