@@ -135,13 +135,6 @@ def has_wide_row(matrix: sparse.csr_array) -> bool:
     return bool((np.abs(matrix.data) <= _FEASIBILITY * largest_in_rows(matrix)[entry_rows(matrix)]).any())
 
 
-def near_tolerances(form: MatrixForm, rows: GuardedRows) -> bool:
-    """Whether a coefficient, a row's side or a column's range is so small that presolve may take it for 0."""
-    relative = rows.matrix.data / np.maximum(largest_in_rows(rows.matrix)[entry_rows(rows.matrix)], 1.0)
-    sizes = np.abs(np.concatenate([relative, rows.lower, rows.upper, form.upper - form.lower]))
-    return bool(((sizes > TINY / 10) & (sizes < 10 * _FEASIBILITY)).any())
-
-
 def guard_cost(form: MatrixForm) -> GuardedCost:
     """Scale the objective up, and replace each cost that is still tiny by the least that it can contribute."""
     largest = max(np.abs(form.cost[form.lower < form.upper]).max(initial=0.0), 1.0 if form.curved_cost.terms else 0.0)

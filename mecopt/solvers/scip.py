@@ -34,8 +34,6 @@ _EVENTS = (_Event.BESTSOLFOUND, _Event.DUALBOUNDIMPROVED, _Event.PRESOLVEROUND, 
 _AT_A_NODE = _Event.LPEVENT | _Event.NODEFOCUSED | _Event.NODEBRANCHED
 """When the dual bound can be read. SCIP also announces that it "improves" as an unfinished tree is freed."""
 _TOLERANCE = 1e-6
-_NO_REDUCTIONS = {"presolving/maxrounds": 0, "misc/allowstrongdualreds": False, "misc/allowweakdualreds": False}
-"""On numbers near its tolerances, SCIP's reductions cut off optima."""
 
 
 def solve(source: Translation, job: Job) -> Outcome:
@@ -71,7 +69,10 @@ def _configure(model: ScipModel, job: Job) -> None:
         "limits/gap": min(job.limits.gap, 1e20),
         "limits/absgap": min(model.cost.scale * job.limits.absolute_gap, 1e20),
         "limits/time": min(job.remaining(), 1e20),
-        **(_NO_REDUCTIONS if model.is_delicate else {}),
+        "presolving/maxrounds": -1 if model.suits_presolve else 0,
+        # Reductions that argue from the objective can cut off the optimum, even of a small and well-scaled model.
+        "misc/allowstrongdualreds": False,
+        "misc/allowweakdualreds": False,
         **job.options,
     }
     with Silence(2):

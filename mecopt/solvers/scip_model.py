@@ -14,7 +14,7 @@ from pyscipopt.scip import buildGenExprObj
 from mecopt.core.arrays import Floats
 from mecopt.core.errors import SolverRefused
 from mecopt.solvers.expressions import Sum, Term
-from mecopt.solvers.guards import ADVICE, HUGE, TINY, guard_cost, guard_rows, near_tolerances
+from mecopt.solvers.guards import ADVICE, HUGE, TINY, guard_cost, guard_rows, has_wide_row
 from mecopt.solvers.matrix_form import MatrixForm
 
 _FUNCTIONS: dict[str, Any] = {
@@ -36,7 +36,7 @@ class ScipModel:
     def __init__(self, form: MatrixForm, *, relax: bool, check_time: Callable[[], None] = lambda: None) -> None:
         rows, self.cost, self.form = guard_rows(form), guard_cost(form), form
         self.is_relaxed = bool(rows.relaxed.any())
-        self.is_delicate = form.is_linear and near_tolerances(form, rows)
+        self.suits_presolve = not (form.is_linear and has_wide_row(rows.matrix))
         self.native = native = pyscipopt.Model()
         native.hideOutput()
         self._integer = form.integer & (not relax)

@@ -7,8 +7,9 @@ import pytest
 from mecopt import testing
 
 CASES = {
-    "SCIP's presolve, on sides near its tolerance": ("energy", 10055, "milp,steps=3"),
-    "SCIP's presolve, on ranges near its tolerance": ("capacity", 10130, "milp,form=piecewise,steps=4"),
+    "SCIP's dual reductions, on sides near its tolerance": ("energy", 10055, "milp,steps=3"),
+    "SCIP's dual reductions, on ranges near its tolerance": ("capacity", 10130, "milp,form=piecewise,steps=4"),
+    "SCIP's dual reductions, on a well-scaled model": ("placement", 10297, "milp,side=outer,steps=4"),
 }
 
 
