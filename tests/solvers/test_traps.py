@@ -120,7 +120,9 @@ def test_the_guards_only_ever_relax(seed):
     assert (cost.cost @ point + cost.offset) / cost.scale <= form.objective(point) + 1e-14 * abs(form.objective(point))
 
 
-@pytest.mark.parametrize(("solver", "seed"), [("scip", 535), ("scip", 571), ("scip", 933), ("highs", 665)])
+@pytest.mark.parametrize(
+    ("solver", "seed"), [("scip", 535), ("scip", 571), ("scip", 933), ("highs", 665), ("highs", 51)]
+)
 def test_rows_that_span_nine_decades_do_not_lose_the_optimum(solver, seed):
     """Handed these models as they are, the solvers report wrong optima or infeasibility."""
     model, optimum = models.wide_rows(seed)
