@@ -17,6 +17,8 @@ from mecopt.problems.capacity.scaling import scale_of, shares_of
 from mecopt.problems.capacity.utilities import Least, WeightedSum
 from mecopt.solvers.pyomo_arrays import entries, set_values, values_of
 
+_UNSEEN_SHARE = 1e-6
+
 
 def frame(name: str, cell: Cell) -> pyo.ConcreteModel:
     """Powers are shares of a user's budget, and capacities are shares of the most that it could have."""
@@ -67,8 +69,12 @@ def frame(name: str, cell: Cell) -> pyo.ConcreteModel:
 
     @m.Constraint(doc=r"(11) The server is shared: $\sum_i U_i r_i \le S$")
     def server_limit(m: Any) -> Any:
-        unit = float(most.max())
-        return sum(m.most_capacity[i] / unit * m.remote_share[i] for i in m.users) <= min(cell.server / unit, len(most))
+        # In units of the server, lest the whole row lie within a solver's tolerance. A user who could gain no more
+        # than that tolerance would dwarf the others, and is not charged.
+        charged = [i for i in m.users if cell.most_rate[i] > _UNSEEN_SHARE * most[i]]
+        unit = min(cell.server, float(most[charged].sum()))
+        load = sum(m.most_capacity[i] / unit * m.remote_share[i] for i in charged)
+        return load <= 1 if charged else pyo.Constraint.Skip
 
     return m
 

@@ -24,7 +24,10 @@ from mecopt.problems.capacity.utilities import GeometricMean
 from mecopt.solvers.pyomo_arrays import entries
 
 _STEEPEST = 1e6
+"""Beyond this slope the solvers' tolerances can cut off the optimum, so steeper tangents are left out."""
 _NO_LEVEL = 1e200
+_CAREFUL = {"highs": {"presolve": "off", "mip_feasibility_tolerance": 1e-8}}
+"""With its defaults HiGHS can cut off the optimum where lines are nearly parallel, or a power or a rate is minute."""
 
 
 def build_cuts(instance: CapacityInstance, steps: int, tick: Tick, editable: bool) -> Formulation:
@@ -53,6 +56,7 @@ def build_cuts(instance: CapacityInstance, steps: int, tick: Tick, editable: boo
         instance,
         editable,
         fidelity=Fidelity.RELAXATION,
+        solver_options=_CAREFUL,
         why="Every cut and every tangent holds for every solution, and only some are kept.",
         step="All of a user's subcarriers share one water level, which is a price on its power. At any price each "
         "subcarrier picks its own power, so the rate has a tangent that is linear in the assignment.",
@@ -65,14 +69,18 @@ def build_piecewise(instance: CapacityInstance, steps: int, tangents: bool, tick
     add_transmit_power(m, owned_only=True)
     add_offloaded(m)
 
+    def least_power(i: int, n: int) -> float:
+        """From here on a link's tangents are not too steep."""
+        return max(float(m.per_nat[i] / _STEEPEST - 1 / m.snr[i, n]), 0.0) if tangents else 0.0
+
     def shannon(i: int, n: int) -> lin.Piecewise:
         """Equal steps of rate, on which a logarithm errs about alike."""
         tick()
         snr = m.snr[i, n]
-        powers = np.expm1(np.linspace(0, np.log1p(snr), steps + 1)) / snr
+        powers = np.expm1(np.linspace(np.log1p(snr * least_power(i, n)), np.log1p(snr), steps + 1)) / snr
         return lines(lin.log1p(snr, scale=m.per_nat[i]), powers)
 
-    links = [(i, n) for i in m.users for n in m.subcarriers if m.offloaded[i, n].ub]
+    links = [(i, n) for i in m.users for n in m.subcarriers if m.offloaded[i, n].ub and least_power(i, n) < 1]
     lin.add_piecewise(
         m,
         "shannon",
@@ -89,8 +97,7 @@ def build_piecewise(instance: CapacityInstance, steps: int, tangents: bool, tick
         instance,
         editable,
         fidelity=Fidelity.RELAXATION if tangents else Fidelity.RESTRICTION,
-        # Its presolve can cut off the optimum where a link's lines are nearly parallel, or its power is minute.
-        solver_options={"highs": {"presolve": "off"}},
+        solver_options=_CAREFUL,
         why="Tangents overrate every rate and underrate the CPU's power, so every solution remains."
         if tangents
         else "Chords underrate every rate and overrate the CPU's power, so each of its points is a solution.",

@@ -5,7 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import mecopt
-from tests.oracles.capacity import UTILITIES, hard_instance
+from tests.oracles.capacity import UTILITIES, draw, hard_instance
 
 
 def cell(utility="sum", users=3, subcarriers=4, seed=2, **changes):
@@ -95,6 +95,24 @@ def test_a_solution_is_a_point_of_each_model_with_its_own_objective(method, util
 def test_nearly_parallel_lines_and_minute_powers_leave_the_piecewise_bound_valid(seed):
     instance = hard_instance(seed)
     assert mecopt.solve(instance, "milp,form=piecewise,steps=4").bound >= mecopt.solve(instance).objective
+
+
+@pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
+@pytest.mark.parametrize(
+    ("seed", "least", "most", "decades", "method"),
+    [
+        pytest.param(642, [2, 4], [6, 8], [1, 3, 6, 12, 20], "milp", id="parallel cuts"),
+        pytest.param(320, [2, 3], [6, 7], [6, 12, 20], "milp,steps=16", id="a minute rate is required"),
+        pytest.param(
+            720, [2, 4], [6, 8], [1, 3, 6, 12, 20], "milp,form=piecewise,steps=8", id="a CPU dwarfs the server"
+        ),
+        pytest.param(643, [2, 4], [6, 8], [1, 3, 6, 12, 20], "milp,form=piecewise,steps=8", id="steep tangents"),
+    ],
+)
+def test_badly_scaled_cells_leave_the_linear_bounds_valid(seed, least, most, decades, method):
+    rng = np.random.default_rng(seed)
+    instance = draw(rng, "proportional", *rng.integers(least, most), decades=rng.choice(decades), awkward=True)
+    assert mecopt.solve(instance, method).bound >= mecopt.solve(instance).objective
 
 
 @pytest.mark.filterwarnings("ignore::mecopt.InputWarning")
