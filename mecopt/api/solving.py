@@ -39,6 +39,8 @@ def solve(
     At the time limit, or on Ctrl-C, the result holds the best solution and bound so far, and `stopped` says so.
     """
     limits: dict[str, Any] = {"solver": solver, "time_limit": time_limit, "gap": gap, "seed": seed}
+    if type(instance).__module__.startswith(("pyomo.", "cvxpy.")):
+        raise InputError("solve takes the formulation, not its model: solve(f), or solve(f.with_model(model)).")
     if not isinstance(instance, Formulation):
         return run_method(
             load_instance(instance), make_request(method or comparison.REFERENCE, options=options, **limits)

@@ -20,6 +20,10 @@ class Measure:
         """s (objective − bound) / |objective|. It is negative if the solution beats the bound."""
         return ratio(self.sense.sign * (objective - bound), objective)
 
+    def measured(self, objective: float) -> float:
+        """The part of a solution's objective that gaps refer to."""
+        return objective
+
     def cutoff(self, objective: float, gap: float) -> float:
         """A bound that closes `gap`, with a little to spare for rounding and for solvers' margins."""
         return objective - self.sense.sign * 0.99 * gap * abs(objective)

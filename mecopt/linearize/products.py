@@ -27,8 +27,8 @@ _ENVELOPE = (
     r"(x - \underline{x})(\overline{y} - y) \ge 0, \; (\overline{x} - x)(y - \underline{y}) \ge 0, \quad xy \to z$"
 )
 _PAIR = r"Whether two options are both chosen: $z_{ab} = x_a y_b$"
-_FIRST = r"Only a first option that is chosen is paired: $\sum_b z_{ab} %s x_a \quad \forall a$"
-_SECOND = r"Only a second option that is chosen is paired: $\sum_a z_{ab} %s y_b \quad \forall b$"
+_FIRST = r"An option a of the first choice is paired only if chosen: $\sum_b z_{ab} %s x_a \quad \forall a$"
+_SECOND = r"An option b of the second choice is paired only if chosen: $\sum_a z_{ab} %s y_b \quad \forall b$"
 _BOTH = r"Two choices that are both made form a pair: $\sum_{a,b} z_{ab} \ge \sum_a x_a + \sum_b y_b - 1$"
 
 

@@ -113,6 +113,8 @@ def _columns(table: Comparison, problem: Problem, brief: bool) -> Iterator[Colum
         yield bound_name(table.sense), "r", [scale.number(row.bound) for row in rows]
     if problem.headline and not brief and sum(row.bound is not None for row in rows) > 1:
         yield "proven gap", "r", ["" if row.gap is None else loss((row.gap, row.gap)) for row in rows]
+        # Without a gap, the bound itself is all that a row has to show.
+        yield bound_name(table.sense), "r", [scale.number(row.bound) if row.gap is None else "" for row in rows]
     if not (brief and problem.headline):
         yield "time", "r", [duration(row.seconds) if row.seconds else "" for row in rows]
 

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 from mecopt import catalog
 from mecopt.core.audit import Check
+from mecopt.core.completion import COMPLETED_NOTE, gain_note
 from mecopt.core.plain import as_json
 from mecopt.core.problem import Problem
 from mecopt.core.results import Result, Status, Stopped
 from mecopt.core.schema import Instance, Kind, Record, fields_of
-from mecopt.core.units import counted, percent
+from mecopt.core.units import counted
 from mecopt.reports.page import Bullets, Grid, Heading, Page
 from mecopt.reports.phrases import Scale, bound_name, duration, figure_rows, gap_text, quantity, value_text
 
 _MOST_VIOLATIONS = 50
-_NOTICEABLE = 1e-6
 _MEANINGS = {
     Status.OPTIMAL: "optimal, proven",
     Status.FEASIBLE: "feasible, not proven optimal",
@@ -92,14 +92,9 @@ def _decisions(solution: Record | None, continuous: bool) -> list[tuple[str, str
 
 def _completion(instance: Instance, check: Check) -> str | None:
     if check.completed:
-        return "Only the discrete decisions were given; they have been given their optimal resources."
+        return COMPLETED_NOTE
     if check.objective is None or check.completed_objective is None:
         return None
     problem = catalog.problem_of(instance)
-    gain = problem.measure_of(instance).gap(check.objective, check.completed_objective)
-    if gain is not None and gain <= _NOTICEABLE:
-        return "Optimal resources would gain nothing for these discrete decisions."
-    reached = quantity(check.completed_objective, problem.objective.unit)
-    reached = f"a {problem.objective.label} of {reached}" if problem.headline else reached
-    better = f", {percent(gain)} better" if gain else ""
-    return f"With optimal resources the same discrete decisions reach {reached}{better}."
+    note = gain_note(problem.measure_of(instance), check.objective, check.completed_objective, problem.objective.unit)
+    return note or "Optimal resources would gain nothing for these discrete decisions."

@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any
 
 from mecopt import catalog
+from mecopt.core.completion import gain_note
 from mecopt.core.errors import Error, InputError
 from mecopt.core.lazy import Lazy
 from mecopt.core.method import Method
@@ -18,7 +19,6 @@ from mecopt.core.problem import Problem
 from mecopt.core.results import Result, Status, Stopped
 from mecopt.core.run import Findings, Run, TimeUp
 from mecopt.core.schema import Instance
-from mecopt.core.units import with_unit
 from mecopt.core.user_code import describe_failure
 from mecopt.running.heuristics import UserCodeFailed
 from mecopt.running.requests import Request, require_applicable, resolve
@@ -144,10 +144,5 @@ def _with_completion(result: Result, run: Run) -> Result:
     if after.findings.best is None or not after.findings.best.strict or result.objective is None:
         return result
     reached = run.sense.best(*[value for value in (after.objective, result.completed_objective) if value is not None])
-    notes = result.notes
-    gain = run.measure.gap(result.objective, reached)
-    if gain is not None and gain > 1e-6 and reached != result.objective:
-        value = with_unit(reached, run.problem.objective.unit, 7)
-        value = f"a {run.problem.objective.label} of {value}" if run.problem.headline else value
-        notes = (*notes, f"With optimal resources the same discrete decisions reach {value}, {100 * gain:.3g}% better.")
-    return replace(result, completed_objective=reached, notes=notes)
+    note = gain_note(run.measure, result.objective, reached, run.problem.objective.unit)
+    return replace(result, completed_objective=reached, notes=(*result.notes, note) if note else result.notes)

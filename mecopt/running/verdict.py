@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mecopt.core.audit import Check
+from mecopt.core.completion import COMPLETED_NOTE
 from mecopt.core.plain import as_json
 from mecopt.core.problem import Problem
 from mecopt.core.results import Result, Status, Stopped
@@ -45,7 +46,7 @@ def conclude(
         if found.infeasible:
             notes.append(f"The solution is feasible only by the evaluator's allowance of 1e-6. {found.infeasible}")
         if best.completed and request.by_user:
-            notes.append("Only the discrete decisions were given; they have been given their optimal resources.")
+            notes.append(COMPLETED_NOTE)
     if bound is not None:
         notes.append(f"The bound is proven by {found.proof}.")
     own = problem.metrics(instance, best.solution) if best and problem.metrics else {}

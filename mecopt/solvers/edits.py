@@ -137,7 +137,7 @@ def _pyomo_contents(model: Any) -> tuple[dict[Any, Row], Any, Any]:
 
     rows: dict[Any, Row] = {each.name: _pyomo_row(each) for each in every(pyo.Constraint)}
     rows |= {key: _pyomo_limits(variable) for key, variable in _pyomo_variables(model)}
-    rows |= {each.name: Row(each.name, lambda: None) for each in every(pyo.SOSConstraint)}
+    rows |= {each.name: _pyomo_ordered_set(each) for each in every(pyo.SOSConstraint)}
     parameters = [each for each in model.component_objects(pyo.Param) if each.mutable]
     data = {each.name: each.extract_values() for each in parameters}
     data |= {each.name: _Formula(each.expr) for each in every(pyo.Expression)}
@@ -165,6 +165,17 @@ def _pyomo_row(constraint: Any) -> Row:
         return _outside(sum(terms), constraint.lb, constraint.ub, max(map(abs, terms), default=0.0))
 
     return Row(_Formula(constraint.expr), overrun, lambda: constraint.body.polynomial_degree() in (0, 1))
+
+
+def _pyomo_ordered_set(constraint: Any) -> Row:
+    def overrun() -> float | None:
+        values = [variable.value for variable, _ in sorted(constraint.get_items(), key=lambda item: item[1])]
+        if None in values:
+            return None
+        used = np.flatnonzero(np.abs(values) > 1e-7)
+        return float(len(used) > 0 and used[-1] - used[0] >= constraint.level)
+
+    return Row(constraint.name, overrun)
 
 
 def _pyomo_limits(variable: Any) -> Row:

@@ -101,7 +101,8 @@ def solve_milp(engine: HighsEngine, job: Job, start: Floats | None, load: Callab
 
 def _finds_a_point(engine: HighsEngine, job: Job, search: Search) -> bool:
     engine.native.clearSolver()
-    settings = {**job.options, "presolve": "off", "mip_max_nodes": NODES_FOR_A_LOOK, "mip_max_improving_sols": 1}
+    look = {"mip_max_nodes": NODES_FOR_A_LOOK, "mip_max_improving_sols": 1}
+    settings = {**job.options, **look, "presolve": "off", "mip_feasibility_tolerance": 1e-8}
     point = engine.run(job, settings, integral=True).point
     return point is not None and search.offer(point) is None
 

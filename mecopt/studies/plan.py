@@ -69,6 +69,8 @@ class Plan:
         self._point_names = point_names(self.points)
         self._solution_digests: dict[Path, str | None] = {}
         try:
+            for path in spec.plugins:
+                catalog.load_plugin(document.folder / path)
             self.problem = catalog.find(spec.problem)
             self.source = Draws(document, spec.draws) if spec.draws else Files(document, spec.instances or ())
             self.contenders = line_up(document, self.problem)

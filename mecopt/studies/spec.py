@@ -46,6 +46,7 @@ class Entry(_Section):
 
 class Spec(_Section):
     problem: str
+    plugins: list[str] = []
     title: str | None = None
     mode: Literal["solve", "simulate"] = "solve"
     draws: int | None = Field(default=None, ge=1, le=MOST_DRAWS)
@@ -165,7 +166,7 @@ def _validated(kind: type[Section], data: dict[str, Any], prefix: str) -> Sectio
 def _refuse_misplaced_keys(data: dict[str, Any]) -> None:
     """In TOML, a line added at the end of a file belongs to its last table."""
     for table in ("set", "sweep"):
-        for key in ("problem", "draws", "instances", "seed", "methods", "reference", "time_limit"):
+        for key in ("problem", "plugins", "draws", "instances", "seed", "methods", "reference", "time_limit"):
             if isinstance(data.get(table), dict) and key in data[table]:
                 raise InputError(f"'{key}' stands under [{table}]; move it above the first table.")
 

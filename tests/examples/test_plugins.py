@@ -287,3 +287,14 @@ def test_the_property_test_catches_an_authors_wrong_bound():
 
 def test_every_name_of_the_toolkit_exists():
     assert all(getattr(tk, name) is not None for name in tk.__all__)
+
+
+def test_a_study_loads_its_plugins(monkeypatch, tmp_path):
+    monkeypatch.setattr(catalog, "_registered", {})
+    monkeypatch.setattr(catalog, "_plugin_files", {})
+    (tmp_path / "mine.py").write_text((EXAMPLES / "wireless_power.py").read_text(encoding="utf-8"), encoding="utf-8")
+    spec = tmp_path / "study.toml"
+    spec.write_text('problem = "wireless-power"\nplugins = ["mine.py"]\ndraws = 2\nmethods = []\n[set]\ndevices = 3\n')
+    mecopt.study(spec, tmp_path / "out", workers=1)
+    with (tmp_path / "out" / "results.csv").open(encoding="utf-8-sig") as file:
+        assert [row["status"] for row in csv.DictReader(file) if row["method"] == "exact"] == ["optimal"] * 2

@@ -185,3 +185,15 @@ def test_an_actuator_with_nothing_to_receive_shifts_no_other(form, outputs):
     formulation = mecopt.formulate(cell, "minlp", options={"form": form})
     formulation.model.uplink_share[0].setlb(0.8)
     assert mecopt.solve(formulation, gap=1e-3).status == "optimal"
+
+
+def test_a_special_ordered_set_binds_the_solution(cell):
+    formulation = mecopt.formulate(cell, "milp")
+    m = formulation.model
+    m.only_one = pyo.SOSConstraint(rule=lambda m: list(m.assign[:, 1]), sos=1)
+    assert mecopt.solve(formulation, solver="scip").objective == pytest.approx(optimum(cell, lambda a: a.sum() <= 1))
+
+
+def test_a_bare_model_is_refused_with_the_way_to_solve_it(cell):
+    with pytest.raises(mecopt.InputError, match="with_model"):
+        mecopt.solve(mecopt.formulate(cell, "milp").model)

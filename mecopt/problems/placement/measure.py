@@ -50,9 +50,11 @@ class AdmissionFirst(TradeOff):
         """What rounding can hide of a cost beside the penalties. No gap is finer than that."""
         return math.ulp(objective) if 0 < self.rejections(objective) < self.services else 0.0
 
+    def measured(self, objective: float) -> float:
+        return objective - self.penalty * self.rejections(objective)
+
     def cutoff(self, objective: float, gap: float) -> float:
-        cost = objective - self.penalty * self.rejections(objective)
-        cutoff = objective - 0.99 * min(gap, 1.0) * cost
+        cutoff = objective - 0.99 * min(gap, 1.0) * self.measured(objective)
         # Beside the penalties, the last digit can be worth more than the gap has to spare.
         return cutoff if self.closes(objective, cutoff, gap) else min(math.nextafter(cutoff, math.inf), objective)
 
