@@ -238,7 +238,8 @@ def test_a_cell_means_the_unit_that_its_format_shows(small, tmp_path):
     for row, (value, shown) in enumerate([(500, '0 "ms"'), (250, r"0.0\ \m\s"), (2000, '0.0,"ks"')], 2):
         book["users"].cell(row, 4, value).number_format = shown
     book.save(tmp_path / "cell.xlsx")
-    assert mecopt.load(tmp_path / "cell.xlsx").users.deadline.tolist() == [0.5, 0.25, 2000]
+    with pytest.warns(InputWarning, match="2000 s, which is implausibly large"):
+        assert mecopt.load(tmp_path / "cell.xlsx").users.deadline.tolist() == [0.5, 0.25, 2000]
 
 
 def test_the_zero_stored_for_a_formula_yet_to_be_computed_is_no_value(small, tmp_path, refusal):

@@ -1,6 +1,7 @@
 """Small latency instances, and their optimum by enumeration with plain bisection, sharing no code with the package."""
 
 import itertools
+import warnings
 
 import numpy as np
 from scipy.special import lambertw
@@ -51,23 +52,23 @@ def _instance(rng, decades, awkward):
     time, snr = 10 ** rng.uniform(-6, 6), 10 ** rng.uniform(*((-6, 8) if awkward else (-2, 5)))
     bandwidth, noise = 1e6 / time, 4e-21
     gain = snr * bandwidth * noise
-    return mecopt.load(
-        {
-            "problem": "latency",
-            "bandwidth": bandwidth,
-            "noise_density": noise,
-            "sensors": {
-                "input_size": spread(1e4, sensors),
-                "cycles_per_bit": with_zeros(spread(800.0, sensors)),
-                "output_size": with_zeros(spread(2e4, sensors)),
-                "power": np.ones(sensors),
-            },
-            "access_points": {"cpu": spread(1e9 * min(snr, 1) / time, points), "power": np.ones(points)},
-            "actuators": [{"sensor": int(k)} for k in rng.integers(sensors, size=actuators)],
-            "uplink_gain": with_zeros(spread(gain, sensors, points)),
-            "downlink_gain": with_zeros(spread(gain, actuators, points)),
-        }
-    )
+    document = {
+        "problem": "latency",
+        "bandwidth": bandwidth,
+        "noise_density": noise,
+        "sensors": {
+            "input_size": spread(1e4, sensors),
+            "cycles_per_bit": with_zeros(spread(800.0, sensors)),
+            "output_size": with_zeros(spread(2e4, sensors)),
+            "power": np.ones(sensors),
+        },
+        "access_points": {"cpu": spread(1e9 * min(snr, 1) / time, points), "power": np.ones(points)},
+        "actuators": [{"sensor": int(k)} for k in rng.integers(sensors, size=actuators)],
+        "uplink_gain": with_zeros(spread(gain, sensors, points)),
+        "downlink_gain": with_zeros(spread(gain, actuators, points)),
+    }
+    with warnings.catch_warnings(action="ignore", category=mecopt.InputWarning):
+        return mecopt.load(document)
 
 
 def optimum(instance):

@@ -182,7 +182,7 @@ def test_a_heuristic_gets_a_seeded_rng_and_a_reset_before_each_run(market):
 def test_full_decisions_are_judged_as_given_beside_what_completion_would_gain(market):
     result = mecopt.solve(market(), lambda _: {"shop": 0, "units": 20})
     assert (result.objective, result.completed_objective) == (40, 20)
-    assert "50% better" in result.notes[0]
+    assert "50.0% better" in result.notes[0]
 
 
 def test_a_heuristics_seconds_leave_out_completion(market, monkeypatch):
