@@ -78,7 +78,7 @@ def _search(scope: Scope, run: Run) -> None:
     levels = _levels(network, quantum, shortest, longest)
     packing_is_hard = levels is None and network.work.any() and not _power_limited(root)
     if run.options.route == "slices" or (run.options.route == "auto" and packing_is_hard):
-        SliceSearch(master, tabu).run(shortest, longest)
+        SliceSearch(master, tabu).run(shortest, longest, root.uplink_time)
     elif levels is None:
         BoxSearch(master, None).run(shortest, longest)
     else:

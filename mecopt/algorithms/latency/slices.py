@@ -3,11 +3,12 @@
 If τ2 lies in a thin slice [shortest, longest], the rest is a generalised assignment problem: least radio cost, with
 no server loaded beyond `longest`. A price ν on each sensor's one-access-point row splits it into a knapsack for each
 server, whose bound knows that tasks are whole. Once that bound is near the cutoff, few fillings of each knapsack can
-matter, and a search among them closes the node.
+matter, and a search among them closes the node. The LP first confines τ1, as a narrow range raises the radio costs.
 """
 
 import contextlib
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -21,9 +22,11 @@ from mecopt.algorithms.latency.tabu import TabuSearch
 from mecopt.algorithms.partitions import PartitionSearch, TooManyNodes
 from mecopt.core.arrays import Floats, Ints
 from mecopt.problems.latency.allocation import latencies
+from mecopt.problems.latency.prices import radio_costs_between
 
 _ROUNDING = 1e-11
 _TABU_STEPS_PER_NODE = 200
+_UPLINK_WIDTHS = (0.02, 0.04, 0.08, 0.16, 0.32)
 # Limits on one search among fillings. A node that outgrows them is branched on.
 _MOST_FILLINGS = 60_000
 _MOST_NODES = 150_000
@@ -63,14 +66,30 @@ class _Slice:
 class SliceSearch:
     def __init__(self, master: Master, tabu: TabuSearch) -> None:
         self._master, self._tabu, self._run, self._network = master, tabu, master.run, master.scope.network
-        self._root = master.run.bound
+        self._root, self._box = master.run.bound, master.whole
         self._weight = np.ascontiguousarray(self._network.run_time.T)
         # Raising each price in proportion to its task's work changes little until the servers are full.
         self._valley = 3 * self._network.work / (np.linalg.norm(self._network.work) or 1.0)
 
-    def run(self, shortest: float, longest: float) -> None:
-        why = "branch and price, with a knapsack for each server"
-        best_first(self._run, [Node(self._run.bound, _Slice(shortest, longest))], self._split, why)
+    def run(self, shortest: float, longest: float, uplink_time: float) -> None:
+        """Search a range of τ2. `uplink_time` is the τ1 of the relaxation."""
+        (low, below), (high, above) = (self._uplink_limit(uplink_time, end) for end in self._master.whole.uplink)
+        self._box = replace(self._master.whole, uplink=(low, high))
+        roots = [Node(self._run.bound, _Slice(shortest, longest)), Node(min(below, above))]
+        best_first(self._run, roots, self._split, "branch and price, with a knapsack for each server")
+
+    def _uplink_limit(self, near: float, end: float) -> tuple[float, float]:
+        """A τ1 between the two, beyond which the LP leaves nothing to search, and its bound on what lies there."""
+        whole = self._master.whole
+        for width in _UPLINK_WIDTHS:
+            limit = near / (1 + width) if end == whole.uplink[0] else near * (1 + width)
+            if not whole.uplink[0] < limit < whole.uplink[1]:
+                break
+            box = replace(whole, uplink=(min(limit, end), max(limit, end)))
+            relaxed = self._master.relax(box, accuracy=self._open_gap / self._run.objective / 20)
+            if (bound := relaxed.bound if relaxed else math.inf) >= self._run.cutoff():
+                return limit, bound
+        return end, math.inf
 
     @property
     def _open_gap(self) -> float:
@@ -99,14 +118,15 @@ class SliceSearch:
     def _relaxed(self, part: _Slice) -> list[_Slice]:
         """The LP gives the slice its radio costs, and first prices."""
         open_gap = self._open_gap
-        box = replace(self._master.whole, computing=(part.longest, part.longest))
+        box = replace(self._box, computing=(part.longest, part.longest))
         relaxed = self._master.relax(box, accuracy=open_gap / self._run.objective / 50)
         if relaxed is None:
             return []
-        priced = np.sort(relaxed.radio + relaxed.server_price * self._weight.T, axis=1)
+        radio = radio_costs_between(self._network, relaxed, *box.uplink)
+        priced = np.sort(radio + relaxed.server_price * self._weight.T, axis=1)
         second = np.minimum(priced[:, min(1, priced.shape[1] - 1)], priced[:, 0] + open_gap)
         least, price = max(part.least_radio, relaxed.bound - part.longest), (priced[:, 0] + second) / 2
-        return [replace(part, least_radio=least, radio=np.ascontiguousarray(relaxed.radio.T), sensor_price=price)]
+        return [replace(part, least_radio=least, radio=np.ascontiguousarray(radio.T), sensor_price=price)]
 
     def _priced(self, part: _Slice) -> _Slice:
         """Raise the Lagrangian bound."""

@@ -10,7 +10,7 @@ from mecopt.core.arrays import Floats, Ints
 from mecopt.core.run import Run
 from mecopt.problems.latency.allocation import latencies
 from mecopt.problems.latency.network import Network
-from mecopt.problems.latency.prices import Relaxed
+from mecopt.problems.latency.prices import Relaxed, radio_costs_between
 from mecopt.problems.latency.radio import link_use
 
 _SPARE_PAIRS = 130
@@ -20,12 +20,13 @@ _STEPS_PER_CHECK = 400
 
 class TabuSearch:
     def __init__(self, network: Network, root: Relaxed, run: Run) -> None:
-        self._network, self._run, self._radio, self._run_time = network, run, root.radio, network.run_time
+        self._network, self._run, self._run_time = network, run, network.run_time
+        self._radio = radio_costs_between(network, root, root.uplink_time, root.uplink_time)
         self._power, self._power_target, self._curvature = _power_model(network, root)
         self._root = root.bound
         self._association = np.where(np.isfinite(root.radio), root.shares, -1).argmax(axis=1)
         self._sensors = np.arange(len(self._association))
-        priced = root.radio + root.server_price * self._run_time
+        priced = self._radio + root.server_price * self._run_time
         regret = priced - priced.min(axis=1, keepdims=True)
         regret[self._sensors, self._association] = -1
         nearest = np.argsort(regret, axis=None, kind="stable")[: len(regret) + _SPARE_PAIRS]

@@ -52,6 +52,17 @@ def radio_costs(network: Network, uplink_price: Floats, downlink_price: Floats, 
     return phase_costs(network.uplink, uplink_price, allowed) + phase_costs(network.downlink, downlink_price, allowed)
 
 
+def radio_costs_between(network: Network, relaxed: Relaxed, shortest: float, longest: float) -> Floats:
+    """A relaxation's C_km, raised so that they hold only for the associations whose τ1 lies between two lengths.
+
+    A sensor's own price suits the link that the relaxation gives it, and makes its other links look too cheap.
+    """
+    links, price, allowed = network.uplink, relaxed.uplink_price, np.isfinite(relaxed.radio)
+    rise = uplink_costs_between(links, price, allowed, shortest, longest) - pair_costs(links, price, allowed)
+    # No link needs more than the whole phase, so a larger rise would only cost digits.
+    return np.asarray(relaxed.radio + np.clip(rise / (1 + price.sum()), 0, longest))
+
+
 def split_bound(network: Network, radio: Floats, server_weight: Floats, task_weight: Floats, allowed: Bools) -> float:
     """A bound on every allowed association, in which each sensor takes its cheapest access point.
 

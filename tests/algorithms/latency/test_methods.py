@@ -1,3 +1,4 @@
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from mecopt.algorithms.latency import slices
 from mecopt.algorithms.latency.master import Master
 from mecopt.algorithms.latency.tabu import TabuSearch
 from mecopt.core.run import Run
+from mecopt.problems.latency.allocation import latencies
 from mecopt.problems.latency.scope import scope_of
 from mecopt.solvers.linear import LinearProgram
 from mecopt.solvers.outcome import Outcome, Termination
@@ -119,6 +121,17 @@ def test_branching_on_pairs_finds_the_optimum_without_the_local_search(seed, mon
     result, optimum = mecopt.solve(instance, "exact,route=slices"), mecopt.solve(instance, "brute-force").objective
     assert result.status == "optimal"
     assert result.bound <= optimum * (1 + 1e-9) <= result.objective * (1 + 2e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_confining_the_uplink_phase_does_not_lose_the_optimum(seed, monkeypatch):
+    """The search starts from the third best association, so that the range is narrow and the optimum still to find."""
+    instance, associations = cell(8, 3, seed=seed), np.array(list(itertools.product(range(3), repeat=8)))
+    total = latencies(instance.network, associations).total
+    monkeypatch.setattr(TabuSearch, "run", lambda tabu, _: tabu._run.offer(associations[total.argsort()[2]]))
+    result = mecopt.solve(instance, "exact,route=slices", gap=1e-7)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(total.min(), rel=1e-7)
 
 
 @pytest.mark.filterwarnings("ignore::mecopt.InputWarning")

@@ -1,10 +1,12 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy.special import lambertw
 
 import mecopt
 from mecopt.algorithms.latency.paper_allocation import _efficiency
-from mecopt.problems.latency.prices import phase_costs, uplink_costs_between
+from mecopt.problems.latency.prices import Relaxed, phase_costs, radio_costs, radio_costs_between, uplink_costs_between
 from mecopt.problems.latency.radio import phase_of_associations
 
 
@@ -73,6 +75,22 @@ def test_cuts_for_a_range_of_uplink_times_hold_within_it_and_are_tight_at_a_poin
 
     assert cut(time, time) == pytest.approx(needed, rel=1e-6)
     assert (cut(0.7 * time, 1.2 * time) <= needed * (1 + 1e-12)).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_radio_costs_for_a_range_of_uplink_times_are_higher_and_hold_within_it(seed):
+    network, associations = cell(seed, side=1e5).network, np.array(list(itertools.product(range(3), repeat=4)))
+    up, down = (phase_of_associations(links, associations) for links in (network.uplink, network.downlink))
+    prices, lengths = (up.price[0], down.price[0]), np.quantile(up.duration, [0.2, 0.5])
+    radio = radio_costs(network, *prices, network.usable)
+    relaxed = Relaxed(0.0, np.eye(3)[associations[0]], up.duration[0], *prices, radio, np.zeros(3))
+    plain, raised = (
+        costs[np.arange(4), associations].sum(axis=1)
+        for costs in (radio, radio_costs_between(network, relaxed, *lengths))
+    )
+    within = (lengths[0] <= up.duration) & (up.duration <= lengths[1])
+    assert (raised <= (up.duration + down.duration) * (1 + 1e-12))[within].all()
+    assert (raised > plain)[within].any()
 
 
 def test_the_evaluator_names_each_broken_budget():
