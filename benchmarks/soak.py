@@ -5,6 +5,7 @@ Prints each fault with its seed, and the counts so far. Exits with 1 if there wa
 
 import argparse
 import collections
+import math
 import sys
 import traceback
 import warnings
@@ -26,8 +27,11 @@ def attempt(task: tuple[str, int, float, list[str] | None]) -> tuple[collections
     warnings.simplefilter("ignore", InputWarning)
     try:
         instance = oracle.hard_instance(seed)
-        methods = methods or oracle.METHODS
-        results = testing.check_bounds(instance, oracle.optimum(instance), methods=methods, time_limit=time_limit)
+        methods, optimum = methods or oracle.METHODS, oracle.optimum(instance)
+        if optimum > getattr(oracle, "LARGEST_OPTIMUM", math.inf):
+            # Beyond the supported range `exact` owes no proof. With an option it is checked like any other method.
+            methods = ["exact,route=auto" if method == "exact" else method for method in methods]
+        results = testing.check_bounds(instance, optimum, methods=methods, time_limit=time_limit)
     except AssertionError as error:
         return collections.Counter(), str(error)
     except Exception:

@@ -28,6 +28,8 @@ METHODS = [
 SEEDS = range(6)
 UNITS = {"bit": 1e3, "Hz": 1e5, "s": 1e-2, "cycles/bit": 7.0, "cycles/s": 7e5, "W/Hz": 1e-4}
 OBJECTIVE_FACTOR = 0.1
+LARGEST_OPTIMUM = 1e200
+"""The end of the supported range, in J."""
 
 
 def small_instance(seed):
