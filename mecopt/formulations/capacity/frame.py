@@ -18,6 +18,8 @@ from mecopt.problems.capacity.utilities import Least, WeightedSum
 from mecopt.solvers.pyomo_arrays import entries, set_values, values_of
 
 _UNSEEN_SHARE = 1e-6
+_SERVER_MARGIN = 1e-8
+"""A solver takes less than 1e-9 for nothing, and such a rest of the server can be all that a small user gets."""
 
 
 def frame(name: str, cell: Cell) -> pyo.ConcreteModel:
@@ -74,7 +76,7 @@ def frame(name: str, cell: Cell) -> pyo.ConcreteModel:
         charged = [i for i in m.users if cell.most_rate[i] > _UNSEEN_SHARE * most[i]]
         unit = min(cell.server, float(most[charged].sum()))
         load = sum(m.most_capacity[i] / unit * m.remote_share[i] for i in charged)
-        return load <= 1 if charged else pyo.Constraint.Skip
+        return load <= 1 + _SERVER_MARGIN if charged else pyo.Constraint.Skip
 
     return m
 
