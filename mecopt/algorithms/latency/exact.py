@@ -37,7 +37,8 @@ def exact(instance: LatencyInstance, run: Run) -> None:
         return
     if scope.allowed.size >= _MANY_PAIRS or run.options.route == "prices":
         root = relax_by_prices(scope, run)
-        TabuSearch(scope.network, root, run).run(0 if run.closed else 2000)
+        if not run.closed:
+            TabuSearch(scope.network, root, run).run(2000)
     if run.closed or run.options.route == "prices":
         return
     if scope.allowed.size > _MOST_PAIRS:

@@ -14,6 +14,8 @@ from mecopt.problems.latency.prices import Relaxed, radio_costs_between
 from mecopt.problems.latency.radio import link_use
 
 _SPARE_PAIRS = 130
+_MOST_REPRICED = 100_000
+"""With more pairs, a price for each uplink takes long, and the few sensors that move gain little from it."""
 _STEPS_PER_TARGET = 40
 _STEPS_PER_CHECK = 400
 
@@ -21,7 +23,9 @@ _STEPS_PER_CHECK = 400
 class TabuSearch:
     def __init__(self, network: Network, root: Relaxed, run: Run) -> None:
         self._network, self._run, self._run_time = network, run, network.run_time
-        self._radio = radio_costs_between(network, root, root.uplink_time, root.uplink_time)
+        self._radio = root.radio
+        if root.radio.size <= _MOST_REPRICED:
+            self._radio = radio_costs_between(network, root, root.uplink_time, root.uplink_time)
         self._power, self._power_target, self._curvature = _power_model(network, root)
         self._root = root.bound
         self._association = np.where(np.isfinite(root.radio), root.shares, -1).argmax(axis=1)

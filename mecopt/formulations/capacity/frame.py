@@ -22,8 +22,11 @@ _SERVER_MARGIN = 1e-8
 """A solver takes less than 1e-9 for nothing, and such a rest of the server can be all that a small user gets."""
 
 
-def frame(name: str, cell: Cell) -> pyo.ConcreteModel:
-    """Powers are shares of a user's budget, and capacities are shares of the most that it could have."""
+def frame(name: str, cell: Cell, *, bounding: bool = True) -> pyo.ConcreteModel:
+    """Powers are shares of a user's budget, and capacities are shares of the most that it could have.
+
+    A model that is not `bounding` is a restriction, whose points must fit the server as it is.
+    """
     devices, most = cell.devices, cell.most_capacity
     m = pyo.ConcreteModel(name)
     m.users = pyo.Set(initialize=range(len(cell.users)), doc=r"Users: $i \in \mathcal{K}$")
@@ -76,7 +79,7 @@ def frame(name: str, cell: Cell) -> pyo.ConcreteModel:
         charged = [i for i in m.users if cell.most_rate[i] > _UNSEEN_SHARE * most[i]]
         unit = min(cell.server, float(most[charged].sum()))
         load = sum(m.most_capacity[i] / unit * m.remote_share[i] for i in charged)
-        return load <= 1 + _SERVER_MARGIN if charged else pyo.Constraint.Skip
+        return load <= 1 + _SERVER_MARGIN * bounding if charged else pyo.Constraint.Skip
 
     return m
 

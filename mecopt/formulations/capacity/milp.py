@@ -119,7 +119,7 @@ def water_levels(cell: Cell, steps: int) -> Floats:
 def _linear_frame(
     name: str, cell: Cell, lines: Callable[..., lin.Piecewise], steps: int, editable: bool
 ) -> pyo.ConcreteModel:
-    m = frame(name, cell)
+    m = frame(name, cell, bounding=lines is lin.tangents)
     # Where offloading pays the CPU crawls, so the speeds are closer near 0.
     speeds = np.linspace(0, 1, steps + 1) ** 2
     lin.add_piecewise(
