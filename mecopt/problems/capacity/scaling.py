@@ -39,6 +39,7 @@ def scale_of(cell: Cell) -> Scale:
     return Scale(cell.utility(cell.most_capacity), isinstance(cell.utility, GeometricMean))
 
 
+@np.errstate(divide="ignore")
 def shares_of(instance: CapacityInstance, solution: CapacitySolution) -> dict[str, Floats]:
     """A solution as the values of the models' variables, by name."""
     cell, budget, (local, remote) = instance.cell, instance.users.power, capacities(instance, solution)
