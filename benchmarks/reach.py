@@ -58,7 +58,8 @@ def print_reach(problems: Sequence[str], asked: argparse.Namespace) -> None:
         for family, method, climb in climbs:
             first = method == family.methods[0]
             sizes = ", ".join(label for label, _ in family.ladder)
-            print(f"| {family.problem * first} | {sizes * first} | `{method}` | {climb.result()} |", flush=True)
+            name = family.problem + ", single_ap" * bool(family.settings.get("single_ap"))
+            print(f"| {name * first} | {sizes * first} | `{method}` | {climb.result()} |", flush=True)
 
 
 def print_start(problems: Sequence[str], repeats: int) -> None:
