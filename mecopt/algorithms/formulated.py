@@ -39,6 +39,9 @@ def solve_formulation(formulation: Formulation, run: Run, recover: Callable[[], 
         elif (decisions := formulation.read()) is not None:
             run.offer(decisions)
 
+    def prove(bound: float) -> None:
+        _prove(formulation, run, bound, "the solver's dual bound")
+
     run.check_time()
     relative, absolute = formulation.solver_gaps(run.gap)
     outcome = dispatch.solve(
@@ -48,7 +51,7 @@ def solve_formulation(formulation: Formulation, run: Run, recover: Callable[[], 
         options=formulation.solver_options,
         limits=replace(limits_of(run, gap=relative, share=_SHARE_FOR_THE_SOLVER), absolute_gap=absolute),
         on_incumbent=offer,
-        on_bound=lambda bound: _prove(formulation, run, bound, "the solver's dual bound"),
+        on_bound=prove if formulation.fidelity.bounds else None,
     )
     if outcome.solver != NO_SOLVER:
         run.used(outcome.solver, None if outcome.value is None else formulation.to_objective(outcome.value))
@@ -59,7 +62,9 @@ def solve_formulation(formulation: Formulation, run: Run, recover: Callable[[], 
         offer()
     if outcome.termination is Termination.INTERRUPTED:
         raise KeyboardInterrupt
-    run.findings.out_of_time |= outcome.termination is Termination.LIMIT and run.remaining() < 0.1 * run.time_limit
+    if outcome.termination is Termination.LIMIT:
+        never_started = outcome.value is None and outcome.bound is None
+        run.findings.out_of_time |= never_started or run.remaining() < 0.1 * run.time_limit
     return outcome
 
 

@@ -16,6 +16,9 @@ from mecopt.solvers.safe_bound import Certifier, ConicForm
 
 _FEASIBLE = 1e-3
 """The relative violation beyond which an iterate is not called a solution. SCS's can be near this."""
+_SETUP_SECONDS_PER_ENTRY = 5e-6
+"""About what the first factorisation and one certificate take. Nothing can interrupt them."""
+_MOST_OVERRUN = 0.5
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,9 @@ Iterates = Callable[[ConicForm, Job, Floats | None], Iterator[Iterate]]
 
 
 def solve(solver: str, iterates: Iterates, source: CvxpyModel, job: Job) -> Outcome:
+    if (setup := _SETUP_SECONDS_PER_ENTRY * source.conic.matrix.nnz) > job.remaining() + _MOST_OVERRUN:
+        note = f"{solver} was not started: it needs about {setup:.2g} s to set up, which the time limit does not leave."
+        return job.conclude(solver, Finding(Termination.LIMIT, notes=[note]), None)
     judge = _Judge(solver, source.conic, job)
     with job.running():
         try:

@@ -6,12 +6,14 @@ import pytest
 
 import mecopt
 from mecopt import testing
+from mecopt.solvers import conic
 from tests.oracles import capacity
 
 CASES = {
     "SCIP's dual reductions, on sides near its tolerance": ("energy", 10055, "milp,steps=3"),
     "SCIP's dual reductions, on ranges near its tolerance": ("capacity", 10130, "milp,form=piecewise,steps=4"),
     "SCIP's dual reductions, on a well-scaled model": ("placement", 10297, "milp,side=outer,steps=4"),
+    "a wrong bound of SCIP, on a model whose bounds are not used": ("placement", 11738, "minlp"),
 }
 
 
@@ -28,3 +30,11 @@ def test_a_minute_rest_of_the_server_is_not_lost(method):
     """The requirements leave 1e-11 of the server, and that is most of what the weakest user gets."""
     instance = capacity.hard_instance(11213)
     assert mecopt.solve(instance, method, time_limit=2).bound >= capacity.optimum(instance)
+
+
+@pytest.mark.parametrize("solver", ["scs", "clarabel"])
+def test_a_conic_solver_is_not_started_if_its_set_up_would_outlast_the_limit(solver, monkeypatch):
+    monkeypatch.setattr(conic, "_SETUP_SECONDS_PER_ENTRY", 10.0)
+    result = mecopt.solve(mecopt.load("latency/fig3"), "relaxation", solver=solver)
+    assert (result.stopped, result.model_value) == ("time_limit", None)
+    assert any(f"{solver} was not started" in note for note in result.notes)
